@@ -1,0 +1,5 @@
+"""`python -m namiyoke`."""
+
+from namiyoke.cli.main import main
+
+main()

@@ -1,0 +1,70 @@
+"""The commands and their options. NumPyro is imported only once a case has proved valid."""
+
+import io
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+import namiyoke
+from namiyoke.cli.console import MISSED_TARGET, plain_messages, progress_bar, use_compilation_cache
+from namiyoke.report.terminal import show
+from namiyoke.studies import cases
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"namiyoke {namiyoke.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(_: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False) -> None:
+    """Probabilistic design of breakwaters. Exits with 2 on bad input, and 3 when a run misses its target."""
+
+
+@app.command()
+def init(
+    study: Annotated[str, typer.Argument(help=f"One of: {', '.join(cases.SCHEMAS)}.")],
+    example: Annotated[str | None, typer.Option(metavar="NAME", help="Print a built breakwater instead: nagao-01 to nagao-18.")] = None,
+) -> None:
+    """Print a commented case file to start from."""
+    with plain_messages():
+        text = cases.template(study)
+        print(text if example is None else cases.example(example).read_text("utf-8"), end="")
+
+
+@app.command()
+def run(
+    case: Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.", readable=False)],
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="conditional (the default) or crude.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same numbers.")] = 0,
+    target_cov: Annotated[float, typer.Option(metavar="X", help="The coefficient of variation to reach at every limit.")] = 0.01,
+    max_samples: Annotated[int | None, typer.Option(metavar="N", min=1000, help="Stop after this many storms, target met or not.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document instead of the table.")] = False,
+) -> None:
+    """Run the study that a case file describes."""
+    if not 0 < target_cov < 1:
+        raise typer.BadParameter(f"found {target_cov}; must be above 0 and below 1 (0.01 is 1%)", param_hint="--target-cov")
+    with plain_messages(), progress_bar() as progress:
+        loaded = cases.load_case(case)
+        use_compilation_cache()
+        result = namiyoke.run(loaded, method=method, seed=seed, target_cov=target_cov, max_samples=max_samples, progress=progress)
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        show(result, Console(highlight=False))
+    if not result.converged:
+        raise typer.Exit(MISSED_TARGET)
+
+
+def main() -> None:
+    """The entry point."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not lose the result
+    app(prog_name="namiyoke")

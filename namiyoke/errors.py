@@ -1,0 +1,13 @@
+"""The exception and the warnings that the package raises on its own account."""
+
+
+class CaseError(ValueError):
+    """A case or an option cannot be used. The message names the key, what was found and what is allowed."""
+
+
+class ValidityWarning(UserWarning):
+    """An input is outside the range in which a formula is trusted."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A method failed or missed its target. Its result says why."""

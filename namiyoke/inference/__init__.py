@@ -1,0 +1,1 @@
+"""Design points, approximations built on them, and the choice of method."""

@@ -1,0 +1,112 @@
+"""A proposal for an integrand that grows with a smooth index, built on the index's design points.
+
+The point of greatest index on the sphere of radius β is the design point for one level of the index. Over all β
+these points trace a ridge, along which the mass of the integrand lies whatever its threshold is. A proposal strung
+along the ridge therefore serves several thresholds at once.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from namiyoke.sampling.mixture import Gaussian, Mixture
+
+SPACING = 0.4
+RADII = SPACING * np.arange(1, 32)
+_LEADERS = 3
+POINTS = 2 * _LEADERS * len(RADII)
+"""The rows in every call of the index."""
+
+_ASCENTS = 14
+_WIDEST = 1.8  # across the ridge, in standard deviations
+_MARGIN = 1.12  # a proposal a little wider than the integrand keeps the weights bounded
+_DEFENSIVE = 0.04
+
+Index = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""Rows of standard normal space to the index at each, and its gradient."""
+
+
+@dataclass(frozen=True)
+class Ridges:
+    """Gaussian slices along each ridge, in order."""
+
+    centres: np.ndarray
+    axes: np.ndarray
+    scales: np.ndarray
+    mass: np.ndarray
+    """The standard normal probability that each slice stands for, roughly."""
+
+    def proposal(self, importance: np.ndarray) -> tuple[Mixture, np.ndarray]:
+        """The mixture for an integrand of size `importance` at the centres, and an orthonormal basis (in columns).
+
+        The basis has the directions that matter first, where a Sobol sequence is at its most even.
+        """
+        shares = self.mass * importance
+        shares = shares / shares.sum() if shares.sum() > 0 else self.mass / self.mass.sum()
+        shares = shares**0.85  # flatter, for the integrand reaches nearer the origin off the ridge than on it
+        kept = np.flatnonzero(shares > 2e-4 * shares.sum())
+        slices = Mixture([Gaussian(self.centres[i], self.axes[i], self.scales[i]) for i in kept], shares[kept])
+        middle = slices.shares @ self.centres[kept]
+        defensive = Mixture([Gaussian.round(0 * middle), Gaussian.round(middle, 1.5)])
+
+        directions = self.centres[kept] / np.linalg.norm(self.centres[kept], axis=1, keepdims=True)
+        relevance = np.diag(slices.shares @ directions**2)
+        radial = slices.shares @ directions
+        relevance += np.outer(radial, radial)
+        basis = np.linalg.eigh(relevance)[1][:, ::-1]
+        return Mixture.blend((_DEFENSIVE, defensive), (1 - _DEFENSIVE, slices)), basis
+
+
+def find_ridges(index: Index, dimension: int) -> Ridges:
+    """Climb the index on every sphere, from the axis of each leading variable, and again with that variable held at 0.
+
+    The first kind finds each way to fail that is locally the most likely. The second covers broad shoulders, such
+    as failure in an ordinary storm, that have no peak of their own.
+    """
+    axes = np.concatenate([np.eye(dimension), -np.eye(dimension)])
+    probe = index(np.resize(4.0 * axes, (POINTS, dimension)))[0][: len(axes)].reshape(2, dimension)
+    leaders = np.argsort(-probe.max(axis=0))[:_LEADERS]
+    own = axes[leaders + dimension * probe.argmax(axis=0)[leaders]]
+    free = np.repeat(np.concatenate([np.ones_like(own), 1 - np.abs(own)]), len(RADII), axis=0)
+    radius = np.tile(RADII, 2 * _LEADERS)[:, None]
+    u = radius * _unit(np.repeat(np.concatenate([own, own.sum(axis=0) - own]), len(RADII), axis=0))
+
+    value, gradient = index(u)
+    step = np.full_like(radius, 0.7)
+    for _ in range(_ASCENTS):
+        trial = radius * _unit(u + step * (radius * _unit(free * gradient) - u) + 1e-9 * u)
+        trial_value, trial_gradient = index(trial)
+        better = (trial_value > value)[:, None]
+        u, gradient = np.where(better, trial, u), np.where(better, trial_gradient, gradient)
+        value, step = np.fmax(value, trial_value), np.where(better, np.minimum(1.5 * step, 0.9), step / 3)
+
+    # Wide differences of the gradient see the curvature over the width of a slice, kinks included.
+    hessian = np.stack([index(u + 0.5 * axis)[1] - index(u - 0.5 * axis)[1] for axis in np.eye(dimension)], axis=1)
+    distinct = _distinct(u.reshape(2 * _LEADERS, len(RADII), dimension)).ravel()
+    return _slices(u[distinct], gradient[distinct], (hessian + hessian.transpose(0, 2, 1))[distinct] / 2)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def _distinct(rays: np.ndarray) -> np.ndarray:
+    """Drop each point that an earlier ray already has, on the same sphere."""
+    kept = np.ones(rays.shape[:2], bool)
+    for ray in range(1, len(rays)):
+        close = np.linalg.norm(rays[:ray] - rays[ray], axis=-1) < 1.5
+        kept[ray] = ~(close & kept[:ray]).any(axis=0)
+    return kept
+
+
+def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> Ridges:
+    radius = np.linalg.norm(u, axis=1)
+    along = np.einsum("ni,nj->nij", _unit(u), _unit(u))
+    across = np.eye(u.shape[1]) - along
+    bend = hessian * (radius / np.maximum(np.linalg.norm(gradient, axis=1), 1e-3))[:, None, None]
+    precision, axes = np.linalg.eigh(across - across @ np.clip(bend, -5, 5) @ across + 1e3 * along)
+    scales = np.clip(precision, _WIDEST**-2, 1) ** -0.5
+    scales *= np.where(scales > 1.02, _MARGIN, 1.0)
+    scales[:, -1] = SPACING
+    return Ridges(u, axes, scales, np.exp(-(radius**2) / 2) * scales.prod(axis=1) / np.sqrt(2 * np.pi))

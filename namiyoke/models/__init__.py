@@ -1,0 +1,1 @@
+"""One NumPyro model a structure, composed of the functions in `physics`."""

@@ -1,0 +1,117 @@
+"""How far one wave slides a caisson: the equation of motion, integrated piece by piece in closed form.
+
+    (W/g + Ma)·x″ = P(t) + f·U(t) − f·W′        while the caisson moves, which is never seaward
+
+The drive P + f·U has at most two humps, the pulse and the crest of the sine, so the caisson starts at most twice.
+Only the phases at which it starts and stops are found by iteration. The distance is stationary in both, so their
+errors enter at second order, and there is no time step that could miss a peak.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from namiyoke.arrays import Real, positive_root, sine_cosine
+from namiyoke.constants import GRAVITY, SEA_DENSITY
+from namiyoke.models.physics.force_history import ForceHistory
+from namiyoke.models.physics.pulse import Integrals, Pulse
+
+_STOP_ITERATIONS = 4
+
+
+def moving_mass(weight: Real, base_depth: Real) -> Array:
+    """W/g + Ma, in t/m, with the added mass Ma = 1.0855·ρ·h′²."""
+    return weight / GRAVITY + 1.0855 * SEA_DENSITY * jnp.square(base_depth)
+
+
+def sliding_distance(history: ForceHistory, *, friction: Real, submerged_weight: Real, mass: Real, force_factor: Real = 1.0) -> Array:
+    """The distance in metres that one wave slides a caisson at rest; 0 unless P2 + f·U > f·W′.
+
+    `submerged_weight` W′ is in kN/m and `mass`, with the added mass, in t/m. `force_factor` multiplies the force and
+    the uplift alike. The resistance f·W′ must be positive, or the caisson would never stop.
+    """
+    lifted = history._replace(uplift_sine=friction * history.uplift_sine, uplift_peak=friction * history.uplift_peak)
+    peak = lifted.force_peak + lifted.uplift_peak
+    stays = force_factor * peak <= friction * submerged_weight
+    # A wave that moves nothing is swapped for one that does, which keeps the derivatives finite.
+    peak, force_factor = jnp.where(peak > 0, peak, 1.0), jnp.where(stays, 1.0, force_factor)
+    resistance = jnp.where(stays, 0.9, friction * submerged_weight / (force_factor * peak))
+    unit = ForceHistory(lifted.period, lifted.duration, *(part / peak for part in lifted[2:]))
+    scale = force_factor * peak / mass * (history.period / (2 * jnp.pi)) ** 2
+    return jnp.where(stays, 0.0, scale * jnp.maximum(_distance(unit.pulses(), resistance), 0))
+
+
+def _net(pulses: tuple[Pulse, Pulse], resistance: Array, phase: Array) -> Integrals:
+    """The drive less the resistance."""
+    trigonometry = sine_cosine(phase)
+    slope, value, first, second = (a + b for a, b in zip(*(part.at(phase, *trigonometry) for part in pulses), strict=True))
+    return Integrals(slope, value - resistance, first - resistance * phase, second - resistance * phase**2 / 2)
+
+
+def _distance(pulses: tuple[Pulse, Pulse], resistance: Array) -> Array:
+    """The distance for a unit mass, a unit peak drive and a period of 2π."""
+    force, uplift = pulses
+    crest, amplitude = force.crest, force.amplitude + uplift.amplitude
+    sine_moves = amplitude > resistance
+    on_sine = _arcsine(resistance / jnp.where(sine_moves, amplitude, 2 * resistance))
+
+    start = jnp.minimum(resistance * crest, jnp.where(sine_moves, on_sine, jnp.inf))
+    net = _net(pulses, resistance, start)  # off zero only if the force is on its triangle and the uplift on its sine
+    start = jnp.clip(start - net.value / jnp.maximum(net.slope, 1e-2), 0, crest)
+    at_start = _net(pulses, resistance, start)
+
+    second_hump = sine_moves & (on_sine > jnp.maximum(force.end, uplift.end))
+    restarts = second_hump & (_net(pulses, resistance, on_sine).first < at_start.first)
+    last_speed = 2 * amplitude + force.excess + uplift.excess - resistance * jnp.pi - at_start.first
+    coasts = ~restarts & (last_speed > 0)
+
+    # Exact for the triangle alone; a caisson that the sine carries on stops later.
+    guess = crest + (1 + 2**0.5) * (crest - start)
+    guess = jnp.where(sine_moves & ~restarts, jnp.maximum(guess, _sine_stop(on_sine)), guess)
+    low = jnp.where(second_hump & ~restarts, jnp.pi / 2, crest)
+    stop = _stop(pulses, resistance, at_start.first, guess, low, jnp.where(restarts, on_sine, jnp.pi))
+    stop = jnp.where(coasts, jnp.pi, stop)
+
+    first = _net(pulses, resistance, stop).second - at_start.second - at_start.first * (stop - start)
+    coasting = jnp.where(coasts, last_speed**2 / (2 * resistance), 0.0)
+    return first + coasting + jnp.where(restarts, amplitude * _sine_distance(on_sine), 0.0)
+
+
+def _stop(pulses: tuple[Pulse, Pulse], resistance: Array, datum: Array, guess: Array, low: Array, high: Array) -> Array:
+    """The phase between `low` and `high` at which the net impulse is back at `datum`."""
+
+    def narrow(_: Array, bracket: Array) -> Array:
+        phase, low, high = bracket
+        net = _net(pulses, resistance, phase)
+        speed = net.first - datum
+        low, high = jnp.where(speed > 0, phase, low), jnp.where(speed > 0, high, phase)
+        # The falling root of the speed's parabola, which is exact where the drive is straight.
+        divisor = positive_root(net.value**2 - 2 * speed * net.slope) - net.value
+        stepped = phase + 2 * speed / jnp.maximum(divisor, 1e-9)
+        return jnp.stack([jnp.where((stepped >= low) & (stepped <= high), stepped, (low + high) / 2), low, high])
+
+    bracket = jnp.stack(jnp.broadcast_arrays(jnp.clip(guess, low, high), low, high))
+    return jax.lax.fori_loop(0, _STOP_ITERATIONS, narrow, bracket)[0]
+
+
+def _arcsine(x: Array) -> Array:
+    """arcsin x on [0, 1) to 2e-8 (Abramowitz and Stegun, 4.4.46), in a form that vectorises."""
+    series = jnp.zeros_like(x)
+    for term in (-0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810, -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050):
+        series = term + x * series
+    return jnp.pi / 2 - positive_root(1 - x) * series
+
+
+def _sine_stop(start: Array) -> Array:
+    """Where a caisson that a sine alone started at phase `start` stops, or π if it still moves then."""
+    lead = jnp.pi / 2 - start
+    return jnp.minimum(jnp.pi / 2 + 2 * lead * (1 + lead**2 / 20 + lead**4 / 90), jnp.pi)
+
+
+def _sine_distance(start: Array) -> Array:
+    """The distance under a unit half sine alone, against a resistance of sin(start)."""
+    stop = _sine_stop(start)
+    (resistance, start_cosine), (stop_sine, stop_cosine), span = sine_cosine(start), sine_cosine(stop), stop - start
+    speed = start_cosine - stop_cosine - resistance * span
+    coasting = jnp.where(stop >= jnp.pi, jnp.maximum(speed, 0) ** 2 / (2 * resistance), 0.0)
+    return start_cosine * span - (stop_sine - resistance) - resistance * span**2 / 2 + coasting

@@ -1,0 +1,38 @@
+"""The weight of a rectangular caisson, its safety factors, and the width that meets them."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from namiyoke.arrays import Real
+from namiyoke.constants import SEA_UNIT_WEIGHT
+from namiyoke.models.physics.pressure import Wall, goda_pressure
+
+
+def submerged_weight(wall: Wall, weight: Real) -> Array:
+    """W′ = W − w0·B·h′, in kN/m, from the `weight` W in air."""
+    return weight - SEA_UNIT_WEIGHT * wall.width * wall.base_depth
+
+
+def _weight_in_water(wall: Wall, unit_weight: Real) -> Array:
+    return submerged_weight(wall, unit_weight * wall.width * (wall.base_depth + wall.crest_height))
+
+
+def safety_factors(wall: Wall, height: Real, *, unit_weight: Real, friction: Real) -> tuple[Array, Array]:
+    """Against sliding, f(W′ − U)/P, and overturning, (W′B/2 − MU)/MP. `unit_weight` is in air, in kN/m³."""
+    load = goda_pressure(wall, height)
+    weight = _weight_in_water(wall, unit_weight)
+    sliding = friction * (weight - load.uplift) / load.force
+    return sliding, (weight * wall.width / 2 - load.uplift_moment) / load.force_moment
+
+
+def design_width(wall: Wall, height: Real, *, unit_weight: Real, friction: Real, safety_factor: Real = 1.2) -> Array:
+    """The least width B at which both safety factors reach `safety_factor`. `wall.width` is ignored.
+
+    It is infinite where the uplift outweighs the caisson, for then no width will do.
+    """
+    # The sliding factor is proportional to B and the overturning factor to B².
+    unit = wall._replace(width=jnp.ones_like(wall.width))
+    sliding, overturning = safety_factors(unit, height, unit_weight=unit_weight, friction=friction)
+    possible = (sliding > 0) & (overturning > 0)
+    sliding, overturning = jnp.where(possible, sliding, 1.0), jnp.where(possible, overturning, 1.0)
+    return jnp.where(possible, jnp.maximum(safety_factor / sliding, jnp.sqrt(safety_factor / overturning)), jnp.inf)

@@ -1,0 +1,188 @@
+"""Cumulative sliding of a caisson over its life (Nagao 2009), as a NumPyro generative model."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+from numpyro.distributions import constraints
+
+from namiyoke.arrays import Real
+from namiyoke.models import physics
+from namiyoke.models.physics.motion import moving_mass
+from namiyoke.models.physics.sizing import submerged_weight
+from namiyoke.probability import normal
+from namiyoke.probability.transforms import from_standard
+
+STORM_VARIABLES = ("offshore_height", "tide", "reinforced_concrete", "plain_concrete", "sand", "friction", "wave_accuracy")
+"""The sites of `storm`, in the order of standard normal space."""
+
+FLOOR = 0.01
+"""A normal variable can be negative. The offshore height (against the 50-year one), the friction, the wave accuracy
+and the submerged weight (against the weight in air) act as if they were at least this share of nominal."""
+
+
+class Factor(NamedTuple):
+    """A normal multiplier on a nominal value."""
+
+    bias: Real
+    std: Real
+
+    def of(self, nominal: Real = 1.0) -> dist.Normal:
+        """The distribution of the product. A standard deviation of 0 is allowed."""
+        return dist.Normal(nominal * self.bias, jnp.abs(nominal) * self.std, validate_args=False)
+
+
+class Breakwater(NamedTuple):
+    """All that the model needs, as a pytree. Depths and levels are from the datum, without the tide."""
+
+    offshore: Any
+    """The distribution of a storm's offshore significant height H0."""
+    design_height: Real
+    """The 50-year H0."""
+    surf: physics.SurfZone
+    storm_duration: Real
+    """In seconds."""
+    angle: Real
+    depth: Real
+    tide: Real
+    base_depth: Real
+    mound_depth: Real
+    berm_width: Real
+    crest_level: Real
+    width: Real
+    friction: Real
+    materials: dict[str, tuple[Real, Real]]
+    """Each material's share of the volume, and its nominal unit weight."""
+    uncertainty: dict[str, Factor]
+
+    def period(self, offshore_height: Real) -> Array:
+        """All storms share one steepness."""
+        return jnp.sqrt(offshore_height / (self.surf.steepness * physics.deep_water_length(1.0)))
+
+    def wave_count(self, offshore_height: Real) -> Array:
+        """The waves in a storm, whose mean period is the significant period over 1.2."""
+        return jnp.floor(1.2 * self.storm_duration / self.period(jnp.maximum(offshore_height, FLOOR * self.design_height)))
+
+    def wall(self, offshore_height: Real, tide: Real, significant_height: Real) -> physics.Wall:
+        """The caisson in one sea state."""
+        return physics.wall(
+            period=self.period(offshore_height),
+            significant_height=significant_height,
+            depth=self.depth + tide,
+            base_depth=self.base_depth + tide,
+            mound_depth=self.mound_depth + tide,
+            crest_height=self.crest_level - tide,
+            berm_width=self.berm_width,
+            width=self.width,
+            slope=self.surf.slope,
+            angle=self.angle,
+        )
+
+
+class Storm(NamedTuple):
+    """The caisson and the sea during one storm. Heights are those before the wave accuracy multiplies them."""
+
+    wall: physics.Wall
+    heights: physics.WaveHeights
+    highest_height: Array
+    """Hmax."""
+    waves: Array
+    """How many."""
+    wave_accuracy: Array
+    friction: Array
+    submerged_weight: Array
+    mass: Array
+
+    def load_ratio(self, height: Real) -> Array:
+        """(P2 + f·U)/(f·W′), which grows with `height`. A wave moves the caisson if its force accuracy times this exceeds 1."""
+        load = physics.goda_pressure(self.wall, self.wave_accuracy * height)
+        return (load.force + self.friction * load.uplift) / (self.friction * self.submerged_weight)
+
+    def sliding(self, height: Real, force_accuracy: Real) -> Array:
+        """How far one wave slides the caisson, in metres."""
+        history = physics.force_history(self.wall, self.wave_accuracy * height)
+        return physics.sliding_distance(
+            history, friction=self.friction, submerged_weight=self.submerged_weight, mass=self.mass, force_factor=force_accuracy
+        )
+
+
+class SurfZoneHeight(dist.Distribution):
+    """The height of one wave in the surf zone."""
+
+    pytree_data_fields = ("heights",)
+
+    def __init__(self, heights: physics.WaveHeights) -> None:
+        self.heights = heights
+        super().__init__(batch_shape=jnp.shape(heights.rayleigh), validate_args=False)
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> Any:
+        return constraints.interval(0.0, self.heights.highest)
+
+    def from_standard(self, u: Real) -> Array:
+        """F⁻¹(Φ(u))."""
+        return self.heights.exceeded_with(normal.cdf(-u))
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        return self.from_standard(jax.random.normal(key, (*sample_shape, *self.batch_shape)))
+
+    def log_prob(self, value: Any) -> Array:
+        return jnp.log(self.heights.density(value))
+
+
+def storm(breakwater: Breakwater) -> Storm:
+    """Draw one storm's seven variables, the `STORM_VARIABLES`, each in its physical unit."""
+    b = breakwater
+
+    def draw(name: str, nominal: Real) -> Array:
+        return jnp.asarray(numpyro.sample(name, b.uncertainty[name].of(nominal)))
+
+    offshore_height = jnp.maximum(numpyro.sample("offshore_height", b.offshore), FLOOR * b.design_height)
+    tide = jnp.maximum(draw("tide", b.tide), (FLOOR - 1) * b.mound_depth)  # the mound stays under water
+    unit_weight = sum(b.materials[name][0] * draw(name, b.materials[name][1]) for name in STORM_VARIABLES[2:5])
+    friction = jnp.maximum(draw("friction", b.friction), FLOOR * b.friction)
+    wave_accuracy = jnp.maximum(draw("wave_accuracy", 1.0), FLOOR)
+
+    offshore_height, tide, unit_weight, friction, wave_accuracy = jnp.broadcast_arrays(offshore_height, tide, unit_weight, friction, wave_accuracy)
+    depth = b.depth + tide
+    wall = b.wall(offshore_height, tide, b.surf.significant_height(offshore_height, depth))
+    weight = jnp.maximum(unit_weight, FLOOR) * b.width * (b.base_depth + b.crest_level)
+    return Storm(
+        wall=wall,
+        heights=b.surf.heights(offshore_height, depth),
+        highest_height=b.surf.highest_height(offshore_height, depth),
+        waves=b.wave_count(offshore_height),
+        wave_accuracy=wave_accuracy,
+        friction=friction,
+        submerged_weight=jnp.maximum(submerged_weight(wall, weight), FLOOR * weight),
+        mass=moving_mass(weight, wall.base_depth),
+    )
+
+
+def most_waves(breakwater: Breakwater) -> int:
+    """The size of the waves' plate: the count in a storm so low that one in 10⁹ is lower."""
+    return int(breakwater.wave_count(from_standard(breakwater.offshore, -6.0)))
+
+
+def lifetime(breakwater: Breakwater, limit: Real, *, years: float, waves: int, rate: float = 1.0) -> Array:
+    """The margin of one lifetime: `limit` less the total sliding.
+
+    The plate `years` has one entry for each storm, so `years`·`rate` of them. Where that is not a whole number, the
+    last storm occurs with the probability that is left over. The plate `waves` has `waves` entries (see `most_waves`),
+    of which each storm uses as many as it has. The deterministic sites are `storm_sliding` and `total_sliding`.
+    """
+    storms = round(years * rate, 9)
+    with numpyro.plate("years", math.ceil(storms), dim=-1):
+        sea = storm(breakwater)
+        with numpyro.plate("waves", waves, dim=-2) as index:
+            height = numpyro.sample("wave_height", SurfZoneHeight(sea.heights))
+            force_accuracy = numpyro.sample("force_accuracy", breakwater.uncertainty["force_accuracy"].of())
+        slid = jnp.sum(jnp.where(index[:, None] < sea.waves, sea.sliding(height, force_accuracy), 0.0), axis=0)
+    if storms % 1:
+        slid = slid.at[-1].multiply(numpyro.sample("last_storm", dist.Uniform(0.0, 1.0)) < storms % 1)
+    numpyro.deterministic("storm_sliding", slid)
+    return limit - numpyro.deterministic("total_sliding", jnp.sum(slid))

@@ -1,0 +1,1 @@
+"""Marginals with exact tails, and NumPyro models seen from standard normal space."""

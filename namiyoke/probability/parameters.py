@@ -1,0 +1,50 @@
+"""Choosing between a distribution's native parameters and its mean and standard deviation."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from namiyoke.arrays import Real, is_traced
+
+
+def resolve(
+    name: str,
+    native: Mapping[str, Real | None],
+    mean: Real | None,
+    std: Real | None,
+    from_moments: Callable[[Array, Array], tuple[Any, ...]],
+    defaults: Mapping[str, float] | None = None,
+) -> tuple[Array, ...]:
+    """The values of the `native` parameters, in order, whether the caller gave them or `mean` and `std`.
+
+    Concrete numbers are worked out at once, even while a model is being traced, so that a bad one is refused by name.
+    """
+    given = {key: value for key, value in native.items() if value is not None}
+    filled = {**(defaults or {}), **given}
+    with jax.ensure_compile_time_eval():
+        if mean is None and std is None and len(filled) == len(native):
+            return tuple(jnp.asarray(filled[key], float) for key in native)
+        if mean is not None and std is not None and not given:
+            require(jnp.asarray(std) > 0, f"{name}: std must be positive, and is {std}")
+            values = tuple(jnp.asarray(part, float) for part in from_moments(jnp.asarray(mean, float), jnp.asarray(std, float)))
+            for value in values:
+                require(jnp.isfinite(value), f"no {name} distribution has mean {mean} and std {std}")
+            return values
+    found = [*given, *(key for key, value in (("mean", mean), ("std", std)) if value is not None)]
+    raise TypeError(f"{name} takes either {' and '.join(native)}, or mean and std; got {', '.join(found) or 'none of them'}")
+
+
+def require(condition: Any, message: str) -> None:
+    """Raise `ValueError` unless `condition` holds everywhere. A traced condition cannot be checked."""
+    if not is_traced(condition):
+        with jax.ensure_compile_time_eval():
+            if not jnp.all(condition):
+                raise ValueError(message)
+
+
+def positive_or_nan(value: Array) -> Array:
+    """`value` where it is positive, and NaN elsewhere."""
+    return jnp.where(value > 0, value, jnp.nan)

@@ -1,0 +1,1 @@
+"""Samplers, and the tools that they share. Nothing here knows of breakwaters."""

@@ -1,0 +1,74 @@
+"""Mixtures of Gaussians in standard normal space, as proposals for importance sampling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A Gaussian whose standard deviation is `scales` along the orthonormal columns of `axes`, and `rest` across them.
+
+    It costs little in any dimension as long as the axes are few.
+    """
+
+    centre: np.ndarray
+    axes: np.ndarray
+    scales: np.ndarray
+    rest: float = 1.0
+
+    @classmethod
+    def round(cls, centre: np.ndarray, scale: float = 1.0) -> "Gaussian":
+        """The same standard deviation in every direction."""
+        return cls(centre, np.zeros((len(centre), 0)), np.zeros(0), scale)
+
+    def place(self, z: np.ndarray) -> np.ndarray:
+        """Map rows of standard normals to this distribution."""
+        return self.centre + self.rest * z + (z @ self.axes * (self.scales - self.rest)) @ self.axes.T
+
+    def log_ratio(self, u: np.ndarray) -> np.ndarray:
+        """The log of this density over the standard normal one, at each row."""
+        offset = u - self.centre
+        along = (offset @ self.axes) ** 2 @ (self.scales**-2.0 - self.rest**-2.0)
+        distance = np.einsum("ij,ij->i", offset, offset) / self.rest**2 + along
+        log_volume = np.log(self.scales).sum() + (len(self.centre) - len(self.scales)) * np.log(self.rest)
+        return (np.einsum("ij,ij->i", u, u) - distance) / 2 - log_volume
+
+
+class Mixture:
+    """Gaussians with probabilities in proportion to `shares`."""
+
+    def __init__(self, components: Sequence[Gaussian], shares: Sequence[float] | np.ndarray | None = None) -> None:
+        self.components = tuple(components)
+        weights = np.ones(len(components)) if shares is None else np.asarray(shares, float)
+        self.shares = weights / weights.sum()
+
+    @classmethod
+    def blend(cls, *parts: tuple[float, "Mixture"]) -> "Mixture":
+        """A mixture of mixtures, from (share, mixture) pairs."""
+        components = [component for _, part in parts for component in part.components]
+        return cls(components, np.concatenate([share * part.shares for share, part in parts]))
+
+    def place(self, selector: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Map uniforms, which pick the components in order, and rows of standard normals to the mixture."""
+        chosen = np.searchsorted(np.cumsum(self.shares)[:-1], selector)
+        u = np.empty_like(z)
+        for index, component in enumerate(self.components):
+            rows = chosen == index
+            u[rows] = component.place(z[rows])
+        return u
+
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Independent draws, one a row."""
+        return self.place(rng.random(count), rng.standard_normal((count, len(self.components[0].centre))))
+
+    def log_ratios(self, u: np.ndarray) -> np.ndarray:
+        """Each component's `log_ratio` plus the log of its share: shape (components, rows)."""
+        return np.log(self.shares)[:, None] + np.stack([component.log_ratio(u) for component in self.components])
+
+    def log_weight(self, u: np.ndarray) -> np.ndarray:
+        """The log of the importance weight, the standard normal density over the mixture's."""
+        ratios = self.log_ratios(u)
+        top = ratios.max(axis=0)
+        return -top - np.log(np.exp(ratios - top).sum(axis=0))

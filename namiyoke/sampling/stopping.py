@@ -1,0 +1,43 @@
+"""When a sampler stops: at its target, or at its budget."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+
+Progress = Callable[[float], None]
+"""Told now and then what share of the work is done, by the current estimate."""
+
+
+def check_target(target_cov: float) -> float:
+    """`target_cov`, if it is a usable coefficient of variation."""
+    if isinstance(target_cov, bool) or not isinstance(target_cov, Real) or not 0 < target_cov < 1:
+        raise ValueError(f"target_cov must be above 0 and below 1 (0.01 is 1%); got {target_cov!r}")
+    return float(target_cov)
+
+
+def check_count(name: str, count: float, least: int = 1) -> int:
+    """`count`, if it is a whole number of at least `least`. 1e6 will do."""
+    if isinstance(count, bool) or not isinstance(count, Real) or not least <= count < 2**62 or count % 1:
+        raise ValueError(f"{name} must be a whole number, {least} or more; got {count!r}")
+    return int(count)
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Stop once the coefficient of variation is at most `target_cov`, or when `budget` is spent."""
+
+    target_cov: float | None
+    budget: int
+    progress: Progress | None = None
+
+    def met(self, cov: float) -> bool:
+        """Whether there is a target, and `cov` meets it."""
+        return self.target_cov is not None and cov <= self.target_cov
+
+    def reached(self, cov: float, spent: int) -> bool:
+        """Whether to stop now."""
+        if self.progress is not None:
+            towards_target = (self.target_cov / cov) ** 2 if self.target_cov and 0 < cov < math.inf else 0.0
+            self.progress(min(max(spent / self.budget, towards_target), 1.0))
+        return self.met(cov) or spent >= self.budget

@@ -1,0 +1,67 @@
+"""Finding, reading and validating cases."""
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from namiyoke.errors import CaseError
+from namiyoke.files.text import read_toml
+from namiyoke.studies.schema import nearest, validate
+from namiyoke.studies.sliding.case import SlidingCase
+
+SCHEMAS = {"sliding": SlidingCase}
+
+CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | SlidingCase
+"""The path of a case file, its tables as a dictionary, or a loaded case."""
+
+
+def load_case(source: CaseSource) -> SlidingCase:
+    """Read and validate a case. Raises `CaseError` with one line for each fault."""
+    if isinstance(source, SlidingCase):
+        return source
+    tables = _plain(source) if isinstance(source, Mapping) else read_toml(Path(source))
+    label = "case" if isinstance(source, Mapping) else os.fspath(source)
+    if "study" not in tables:
+        slip = next((key for key in tables if nearest(key, ["study"])), None)
+        fault = "study: missing" if slip is None else f"{slip}: unknown key; did you mean study?"
+        raise CaseError(f"{label}: {fault} (one of: {', '.join(SCHEMAS)})")
+    return validate(SCHEMAS[choose(f"{label}: study", tables["study"], list(SCHEMAS))], tables, label)
+
+
+def choose(key: str, found: object, choices: list[str]) -> str:
+    """`found`, if it is one of the `choices`."""
+    if not isinstance(found, str) or found not in choices:
+        hint = f"; did you mean {guess}?" if (guess := nearest(found, choices)) else ""
+        raise CaseError(f"{key}: found {found!r}; must be one of: {', '.join(choices)}{hint}")
+    return found
+
+
+def template(study: str) -> str:
+    """A commented case file to start from."""
+    return resources.files(f"namiyoke.studies.{choose('study', study, list(SCHEMAS))}").joinpath("template.toml").read_text("utf-8")
+
+
+def examples() -> list[str]:
+    """The names of the cases that ship with the package."""
+    return sorted(path.stem for path in _EXAMPLES.glob("*.toml"))
+
+
+def example(name: str) -> Path:
+    """The case file of one of the `examples`."""
+    return _EXAMPLES / f"{choose('example', name, examples())}.toml"
+
+
+_EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def _plain(value: Any) -> Any:
+    """NumPy and JAX numbers as Python's own, at any depth."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value

@@ -1,0 +1,199 @@
+"""What every study's case is made of, and the wording of its errors. Nothing here needs NumPyro."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, field_validator, model_validator
+
+from namiyoke.errors import CaseError
+
+FORMAT_VERSION = 1
+
+Positive = Annotated[float, Field(gt=0, le=1e4)]
+Size = Annotated[float, Field(ge=0.01, le=1e4)]
+Level = Annotated[float, Field(ge=-1e3, le=1e3)]
+
+
+class Table(BaseModel):
+    """One table of a case file. A check across keys raises `Conflict`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Conflict(ValueError):  # noqa: N818
+    """A fault in the key at the dotted path `key`, below the table that found it."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Case(Table):
+    """The keys that all studies share."""
+
+    version: int = FORMAT_VERSION
+    study: str
+    name: str = ""
+    _source: str = PrivateAttr("case")
+
+    @field_validator("version")
+    @classmethod
+    def _known(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"found {version}; this release reads version {FORMAT_VERSION}, and a later one needs a newer namiyoke")
+        return version
+
+    def fault(self, key: str, message: str) -> CaseError:
+        """The error for a fault that shows only after loading."""
+        return CaseError(f"{self._source}: {key}: {message}")
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables with every default filled in, in a form that `load_case` accepts."""
+        return self.model_dump(exclude_none=True)
+
+
+class Factor(Table):
+    """A normal multiplier on a nominal value: its mean, and its scatter as `cov` (of the mean) or `std`."""
+
+    bias: Annotated[float, Field(ge=0.05, le=20)]
+    cov: Annotated[float, Field(ge=0, le=1)] | None = None
+    std: Annotated[float, Field(ge=0, le=20)] | None = None
+
+    @model_validator(mode="after")
+    def _one_scatter(self) -> Self:
+        if self.cov is not None and self.std is not None:
+            raise Conflict("std", "give cov or std, not both")
+        if self.deviation > self.bias:
+            raise Conflict("std", f"found {self.std}; must be at most the bias, {self.bias}")
+        return self
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation, however it was given."""
+        return self.std if self.std is not None else self.bias * (self.cov or 0.0)
+
+
+class Defaulted(Table):
+    """A table of tables, in which an entry that gives only some of its keys keeps the defaults of the rest."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _merge(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        merged = dict(data)
+        for name, field in cls.model_fields.items():
+            if isinstance(given := data.get(name), dict):
+                defaults = field.default.model_dump(exclude_none=True, exclude={"cov"} if "std" in given else None)
+                merged[name] = defaults | given
+        return merged
+
+
+class Extremes(Table):
+    """An extreme-value distribution."""
+
+    distribution: Literal["weibull", "gumbel", "gev", "gpd"]
+    shape: Annotated[float, Field(ge=-2, le=100)] | None = None
+    scale: Positive
+    location: Level
+
+    @model_validator(mode="after")
+    def _shape_suits(self) -> Self:
+        if self.distribution == "gumbel":
+            if self.shape is not None:
+                raise Conflict("shape", "a Gumbel distribution has no shape; remove it")
+        elif self.shape is None:
+            raise Conflict("shape", f"missing; the {self.distribution} distribution needs it")
+        elif self.distribution == "weibull" and self.shape < 0.3:
+            raise Conflict("shape", f"found {self.shape}; a Weibull shape must be at least 0.3")
+        elif self.distribution != "weibull" and self.shape >= 1:
+            raise Conflict("shape", f"found {self.shape}; must be below 1, or the mean is infinite")
+        return self
+
+
+class Seabed(Table):
+    """The depth at the structure, below the datum, and the slope in front of it."""
+
+    depth: Size
+    seabed_slope: Annotated[float, Field(ge=0)]
+
+    @field_validator("seabed_slope", mode="before")
+    @classmethod
+    def _read_ratio(cls, slope: Any) -> Any:
+        if isinstance(slope, str):
+            ratio = re.fullmatch(r"\s*1\s*[/:]\s*(\d+\.?\d*)\s*", unicodedata.normalize("NFKC", slope))
+            if not ratio or not float(ratio[1]):
+                raise ValueError(f'found {slope!r}; must be a number such as 0.02, or a ratio such as "1/50"')
+            return 1 / float(ratio[1])
+        return slope
+
+    @field_validator("seabed_slope")
+    @classmethod
+    def _rise_over_run(cls, slope: float) -> float:
+        if slope > 0.5:
+            hint = f" For 1/{slope:g} write {1 / slope:.4g}." if slope >= 2 else ""
+            raise ValueError(f"found {slope:g}; it is rise over run, from 0 to 0.5.{hint}")
+        return slope
+
+
+Schema = TypeVar("Schema", bound=Case)
+
+
+def validate(schema: type[Schema], data: Mapping[str, Any], source: str) -> Schema:
+    """The case, or a `CaseError` with one line for each fault."""
+    try:
+        case = schema.model_validate(data)
+    except ValidationError as error:
+        raise CaseError("\n".join(f"{source}: {line}" for line in _faults(schema, error))) from None
+    case._source = source
+    return case
+
+
+def nearest(word: object, choices: list[str]) -> str | None:
+    """The choice that `word` is most likely a slip for."""
+    return next(iter(difflib.get_close_matches(str(word).strip().lower(), choices, n=1, cutoff=0.6)), None)
+
+
+def _keys(schema: type[Table], path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    for name, field in schema.model_fields.items():
+        yield (*path, name)
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Table):
+            yield from _keys(field.annotation, (*path, name))
+
+
+def _faults(schema: type[Table], error: ValidationError) -> list[str]:
+    keys = list(_keys(schema))
+    lines: list[tuple[tuple[Any, ...], str]] = []
+    meant = set()
+    for fault in error.errors():
+        path, kind, found = fault["loc"], fault["type"], repr(fault["input"])[:80]
+        if kind == "extra_forbidden":
+            siblings = [key[-1] for key in keys if key[:-1] == path[:-1]]
+            elsewhere = next((key for key in keys if key[-1] == path[-1]), None)
+            close = nearest(path[-1], siblings)
+            guess = elsewhere or (close and (*path[:-1], close))
+            meant.add(guess)
+            hint = f"did you mean {'.'.join(map(str, guess))}? " if guess else ""
+            message = f"unknown key; {hint}{'Allowed' if hint else 'allowed'} here: {', '.join(siblings)}"
+        elif kind == "missing":
+            message = "missing; it is required"
+        elif kind == "value_error":
+            cause = fault["ctx"]["error"]
+            path, message = (*path, *([cause.key] if isinstance(cause, Conflict) else [])), str(cause)
+        elif kind == "model_type":
+            message = f"found {found}; must be a table of {', '.join(key[-1] for key in keys if key[:-1] == path)}"
+        else:
+            message = f"found {found}; " + re.sub(r"^(Input|List) should", "must", fault["msg"]).replace("a valid ", "a ")
+            message = message.partition(" after validation")[0]
+        lines.append((path, message))
+    return [f"{_dotted(path)}: {message}" for path, message in lines if not (path in meant and message.startswith("missing"))]
+
+
+def _dotted(path: tuple[Any, ...]) -> str:
+    return "".join(f" (entry {part + 1})" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")

@@ -1,0 +1,1 @@
+"""The lifetime sliding of a caisson."""

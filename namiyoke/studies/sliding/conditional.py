@@ -1,0 +1,157 @@
+"""The conditional estimator: draw storms from a proposal found by autodiff, and integrate their waves out."""
+
+import math
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import ndtri
+
+from namiyoke.inference.ridges import find_ridges
+from namiyoke.models.sliding import STORM_VARIABLES, Breakwater, storm
+from namiyoke.models.sliding_quadrature import NEGLECTED
+from namiyoke.probability.estimate import student
+from namiyoke.probability.standard_space import run_at
+from namiyoke.sampling import compound
+from namiyoke.sampling.mixture import Mixture
+from namiyoke.sampling.sobol_points import SobolPoints
+from namiyoke.sampling.stopping import Stop
+from namiyoke.sampling.streams import generator
+from namiyoke.studies.sliding.result import Risk
+from namiyoke.studies.sliding.section import Section
+from namiyoke.studies.sliding.storm_integrals import CHUNK, MOST_COPIES, Integrator
+
+BUDGET = 2**20
+"""Storms, unless the caller says otherwise."""
+
+SCRAMBLINGS = 32
+_FIRST_POINTS = 64  # of each scrambling
+_BATCH = 256  # the most points of each scrambling in memory at once
+_DIMENSION = len(STORM_VARIABLES)
+_NUMERICAL_SHARE = 0.3  # of the standard error, which each numerical error may reach
+_MOST_TERM_BLOCKS = 16
+
+
+@dataclass(frozen=True)
+class _Lifetime:
+    """Turns the mean of the `Integrator`'s rows into the annual probability, the expected sliding and each exceedance."""
+
+    rate: float
+    storms: float
+    limits: int
+
+    def __call__(self, rows: np.ndarray, dropped: int = 0) -> np.ndarray:
+        deficits = compound.repeated(rows[..., 2:], self.storms).reshape(*rows.shape[:-1], self.limits, -1)
+        exceedance = (deficits @ compound.euler_weights(deficits.shape[-1], dropped=dropped)).real
+        annual = compound.repeated(rows[..., :1].real, self.rate)
+        return np.concatenate([annual, self.storms * rows[..., 1:2].real, exceedance], axis=-1)
+
+    def change(self, mean: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """The first-order effect on the results of adding each row of `changes` to `mean`."""
+        step = 1e-4 * abs(mean[0]) / max(np.abs(changes[..., 0]).max(), np.abs(changes[..., 2:]).max(), 1e-290)
+        return (self(mean + step * changes) - self(mean - step * changes)) / (2 * step or 1.0)
+
+
+@jax.jit
+def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
+    """How hard a storm's highest waves press the caisson, and the gradient of that in standard normal space."""
+
+    def index(point: Array) -> Array:
+        sea = run_at(point, storm, breakwater)
+        return jnp.log(sea.load_ratio(sea.highest_height))
+
+    return jax.vmap(jax.value_and_grad(index))(u)
+
+
+def _proposal(integrator: Integrator, lifetime: _Lifetime) -> tuple[Mixture, np.ndarray, int]:
+    """Weigh each slice of the ridges by how much a storm at its centre would add to each result."""
+    ridges = find_ridges(lambda u: jax.device_get(_load_index(integrator.breakwater, u)), _DIMENSION)
+    rows = integrator(ridges.centres, np.full((len(ridges.centres), 2), 0.5))
+    influence = np.abs(lifetime.change(ridges.mass @ rows / max(ridges.mass.sum(), 1), rows))
+    relative = influence / np.maximum(ridges.mass @ influence, 1e-300)
+    relative[:, :2] /= 2  # the target is on the limits
+    return *ridges.proposal(np.linalg.norm(relative, axis=1)), len(rows)
+
+
+def conditional(section: Section, seed: int, stop: Stop) -> Risk:
+    """Double the storms until the target is met. Start again with a finer rule if a numerical error shows."""
+    case = section.case
+    integrator = Integrator(section.breakwater, tuple(case.limits.sliding))
+    lifetime = _Lifetime(case.waves.rate, round(case.lifetime * case.waves.rate, 9), len(integrator.limits))
+    proposal, basis, spent = _proposal(integrator, lifetime)
+    while True:
+        risk, finer = _estimate(integrator, lifetime, proposal, basis, seed, stop, spent)
+        if finer == integrator:
+            return risk
+        integrator, spent = finer, risk.storms
+
+
+def _estimate(
+    integrator: Integrator, lifetime: _Lifetime, proposal: Mixture, basis: np.ndarray, seed: int, stop: Stop, spent: int
+) -> tuple[Risk, Integrator]:
+    """The result of one rule, and the finer rule to use instead if that is needed and can be afforded."""
+    sobol = SobolPoints(_DIMENSION + 3, SCRAMBLINGS, generator(seed, 0))
+    sums, points, refinement = np.zeros(()), 0, None
+    while True:
+        # A Sobol sequence is at its most even at each power of two.
+        count = min(points or _FIRST_POINTS, _BATCH, max((stop.budget - spent) // SCRAMBLINGS, 4))
+        cube = sobol.take(count).reshape(-1, _DIMENSION + 3)
+        u = proposal.place(cube[:, 0], ndtri(cube[:, [3, 1, 2, 4, 7, 8, 9]]) @ basis.T)
+        shifts, weight = cube[:, 5:7], np.exp(proposal.log_weight(u))[:, None]
+        rows = integrator(u, shifts)
+        if refinement is None:
+            some = np.arange(len(u)).reshape(SCRAMBLINGS, count)[:, : CHUNK // SCRAMBLINGS].ravel()
+            refinement = weight[some] * integrator.refinement(u[some], shifts[some], rows[some])
+        sums = sums + (weight * rows).reshape(SCRAMBLINGS, count, -1).sum(axis=1)
+        points, spent = points + count, spent + len(u)
+
+        mean = sums.mean(axis=0) / points
+        value = lifetime(mean)
+        error = lifetime.change(mean, sums / points - mean).std(axis=0, ddof=1) / math.sqrt(SCRAMBLINGS)
+        finer, fault = _check_rule(integrator, lifetime, mean, refinement, error, stop)
+        out_of_budget = stop.budget - spent < 4 * SCRAMBLINGS
+        if finer != integrator and not out_of_budget:
+            break
+        finer = integrator
+        cov = float(np.max(np.divide(error, value, out=np.full_like(error, np.inf), where=value > 0)[2:]))
+        settled = stop.reached(cov, spent) and (points & (points - 1) == 0 or points >= 4 * _BATCH)
+        if settled or out_of_budget or fault:
+            break
+
+    # What the rule cannot resolve is never reported as exact.
+    error[2:] = np.hypot(error[2:], _resolution(lifetime, mean))
+    ceilings = [1.0, math.inf] + [1.0] * lifetime.limits
+    annual, expected, *exceedance = (student(v, e, SCRAMBLINGS - 1, ceiling=c) for v, e, c in zip(value, error, ceilings, strict=True))
+    return Risk(annual, expected, exceedance, spent, fault), finer
+
+
+def _resolution(lifetime: _Lifetime, mean: np.ndarray) -> np.ndarray:
+    """The error in each exceedance from the neglected waves and the Laplace inversion's aliasing."""
+    value = np.clip(lifetime(mean)[2:], 0, 1)
+    return NEGLECTED * min(lifetime.storms * mean[0].real, 1) + compound.ALIASING * value
+
+
+def _check_rule(
+    integrator: Integrator, lifetime: _Lifetime, mean: np.ndarray, refinement: np.ndarray, error: np.ndarray, stop: Stop
+) -> tuple[Integrator, str]:
+    """A finer rule if a numerical error is not well under the standard error, and what is wrong if one is."""
+    value = lifetime(mean)
+    if not np.isfinite(value).all():
+        return integrator, "the model gave a number that is not finite"
+    if mean[0].real <= 0:
+        return integrator, "no storm was found that can move the caisson"
+    allowed = _NUMERICAL_SHARE * np.maximum(error, 0.2 * (stop.target_cov or 0) * value)[2:]
+    if (_resolution(lifetime, mean) > (stop.target_cov or 1) * (np.abs(value) + 3 * error)[2:]).any():
+        return integrator, "a probability is too small, beside that of any sliding, for the quadrature to resolve to the target"
+
+    truncation = np.max([np.abs(lifetime(mean, dropped) - value)[2:] for dropped in (1, 2)], axis=0)
+    if (truncation > allowed).any():
+        finer = replace(integrator, term_blocks=min(2 * integrator.term_blocks, _MOST_TERM_BLOCKS))
+        return finer, "the Laplace inversion has not settled"
+    # Doubling the nodes removes at least half of the bias. The estimate of that has its own noise.
+    gaps = lifetime.change(mean, refinement)[:, 2:]
+    if (2 * (np.abs(gaps.mean(axis=0)) - 2 * gaps.std(axis=0) / math.sqrt(len(gaps))) > allowed).any():
+        return replace(integrator, copies=min(2 * integrator.copies, MOST_COPIES // 2)), "the quadrature over one wave has not settled"
+    return integrator, ""

@@ -1,0 +1,70 @@
+"""Given storms, with their waves integrated out instead of drawn."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from namiyoke.models.sliding import Breakwater, storm
+from namiyoke.models.sliding_quadrature import wave_nodes
+from namiyoke.probability.standard_space import run_at
+from namiyoke.sampling import compound
+from namiyoke.sampling.chunks import blocks, map_chunks
+
+CHUNK = 128
+
+_COPIES = np.array([[0, 0], [8, 8], [4, 12], [12, 4], [2, 10], [10, 2], [6, 6], [14, 14], [1, 15], [9, 7], [5, 3], [13, 11], [3, 5], [11, 13], [7, 9], [15, 1]]) / 16
+"""Shifts of the lattice, such that the first 2, 4, 8 or 16 together make a finer one."""
+MOST_COPIES = len(_COPIES)
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """Turns storms into rows that average linearly over storms.
+
+    A row holds the probability that the storm moves the caisson, its mean sliding, and then the deficit (see
+    `namiyoke.sampling.compound`) of its sliding for each limit in turn.
+    """
+
+    breakwater: Breakwater
+    limits: tuple[float, ...]
+    copies: int = 1
+    """Of the lattice over one wave."""
+    term_blocks: int = 1
+    """Of the Laplace transform."""
+
+    def __call__(self, u: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """One row for each storm `u`, with its lattice moved by `shifts`."""
+        return np.concatenate(list(map_chunks(self._chunk, blocks(np.hstack([u, shifts]), CHUNK))))[: len(u)]
+
+    def refinement(self, u: np.ndarray, shifts: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+        """What twice the nodes would change in the `coarse` rows, less the part that averages to zero over shifts.
+
+        The lattice is unbiased for one wave, so only raising its error to the number of waves makes a bias. This is
+        the rule on two interleaved lattices together, less the mean of the rule on each.
+        """
+        other = self(u, shifts + _COPIES[self.copies])
+        return replace(self, copies=2 * self.copies)(u, shifts) - (coarse + other) / 2
+
+    def _chunk(self, points: np.ndarray) -> np.ndarray:
+        wave = np.zeros(())
+        for copy in _COPIES[: self.copies]:
+            sliding, probability, moving, mean, waves = _nodes(self.breakwater, points[:, :-2], (points[:, -2:] + copy) % 1)
+            deficits = [compound.deficit(sliding, probability, limit, block) for limit in self.limits for block in range(self.term_blocks)]
+            wave = wave + np.hstack([moving, mean, *deficits]) / self.copies
+        count = np.asarray(waves)
+        rows = compound.repeated(wave, count)
+        rows[:, 1:2] = count * wave[:, 1:2]
+        return rows
+
+
+@jax.jit
+def _nodes(breakwater: Breakwater, u: Array, shifts: Array) -> tuple[Array, ...]:
+    def one(point: Array, shift: Array) -> tuple[Array, ...]:
+        sea = run_at(point, storm, breakwater)
+        nodes = wave_nodes(sea, breakwater.uncertainty["force_accuracy"], shift)
+        return nodes.sliding, nodes.probability, nodes.moving[None], jnp.sum(nodes.sliding * nodes.probability)[None], sea.waves[None]
+
+    return jax.vmap(one)(u, shifts)

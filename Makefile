@@ -20,6 +20,7 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/sliding.py
+	$(BIN)/python benchmarks/engine.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

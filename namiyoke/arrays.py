@@ -24,6 +24,7 @@ def positive_root(value: Real) -> Array:
     return jnp.where(flat, 0.0, jnp.sqrt(jnp.where(flat, 1.0, value)))
 
 
+@jax.jit
 def sine_cosine(phase: Real) -> tuple[Array, Array]:
     """sin θ and cos θ for 0 ≤ θ ≤ π, to 1e-13. Unlike the library's, these polynomials vectorise on every CPU."""
     x = jnp.pi / 2 - jnp.asarray(phase)

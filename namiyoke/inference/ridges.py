@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from namiyoke.sampling.mixture import Gaussian, Mixture
 
@@ -19,12 +20,36 @@ POINTS = 2 * _LEADERS * len(RADII)
 """The rows in every call of the index."""
 
 _ASCENTS = 14
+_THICKNESS = 0.55 * SPACING  # the least at which evenly spaced slices add up to a smooth density
+_SHOULDER = 0.03  # most of a shoulder's mass is already under a ridge
 _WIDEST = 1.8  # across the ridge, in standard deviations
 _MARGIN = 1.12  # a proposal a little wider than the integrand keeps the weights bounded
-_DEFENSIVE = 0.04
+_DEFENSIVE = 0.02
 
 Index = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """Rows of standard normal space to the index at each, and its gradient."""
+
+
+@dataclass(frozen=True)
+class RidgeProposal:
+    """A mixture, with the map to it that suits a Sobol sequence."""
+
+    mixture: Mixture
+    basis: np.ndarray
+    """Orthonormal columns: outwards along the ridge, then the other directions in order of importance."""
+
+    def place(self, cube: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points of the unit cube as points of the mixture, and their importance weights.
+
+        The first coordinate picks the slice, and what is left of it gives the position through the slice. So it runs
+        along the ridge almost without a jump.
+        """
+        shares = self.mixture.shares
+        ends = np.cumsum(shares)
+        chosen = np.searchsorted(ends[:-1], cube[:, 0])
+        through = np.clip(1 - (ends[chosen] - cube[:, 0]) / shares[chosen], 1e-12, 1 - 1e-12)
+        u = self.mixture.place(cube[:, 0], ndtri(np.column_stack([through, cube[:, 1:]])) @ self.basis.T)
+        return u, np.exp(self.mixture.log_weight(u))
 
 
 @dataclass(frozen=True)
@@ -37,11 +62,8 @@ class Ridges:
     mass: np.ndarray
     """The standard normal probability that each slice stands for, roughly."""
 
-    def proposal(self, importance: np.ndarray) -> tuple[Mixture, np.ndarray]:
-        """The mixture for an integrand of size `importance` at the centres, and an orthonormal basis (in columns).
-
-        The basis has the directions that matter first, where a Sobol sequence is at its most even.
-        """
+    def proposal(self, importance: np.ndarray) -> RidgeProposal:
+        """The proposal for an integrand of size `importance` at the centres."""
         shares = self.mass * importance
         shares = shares / shares.sum() if shares.sum() > 0 else self.mass / self.mass.sum()
         shares = shares**0.85  # flatter, for the integrand reaches nearer the origin off the ridge than on it
@@ -50,12 +72,13 @@ class Ridges:
         middle = slices.shares @ self.centres[kept]
         defensive = Mixture([Gaussian.round(0 * middle), Gaussian.round(middle, 1.5)])
 
-        directions = self.centres[kept] / np.linalg.norm(self.centres[kept], axis=1, keepdims=True)
+        directions = _unit(self.centres[kept])
         relevance = np.diag(slices.shares @ directions**2)
         radial = slices.shares @ directions
         relevance += np.outer(radial, radial)
         basis = np.linalg.eigh(relevance)[1][:, ::-1]
-        return Mixture.blend((_DEFENSIVE, defensive), (1 - _DEFENSIVE, slices)), basis
+        basis[:, 0] *= np.copysign(1, basis[:, 0] @ radial)
+        return RidgeProposal(Mixture.blend((1 - _DEFENSIVE, slices), (_DEFENSIVE, defensive)), basis)
 
 
 def find_ridges(index: Index, dimension: int) -> Ridges:
@@ -84,7 +107,8 @@ def find_ridges(index: Index, dimension: int) -> Ridges:
     # Wide differences of the gradient see the curvature over the width of a slice, kinks included.
     hessian = np.stack([index(u + 0.5 * axis)[1] - index(u - 0.5 * axis)[1] for axis in np.eye(dimension)], axis=1)
     distinct = _distinct(u.reshape(2 * _LEADERS, len(RADII), dimension)).ravel()
-    return _slices(u[distinct], gradient[distinct], (hessian + hessian.transpose(0, 2, 1))[distinct] / 2)
+    share = np.where(free.all(axis=1), 1.0, _SHOULDER)
+    return _slices(*(part[distinct] for part in (u, gradient, (hessian + hessian.transpose(0, 2, 1)) / 2, share)))
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
@@ -100,7 +124,7 @@ def _distinct(rays: np.ndarray) -> np.ndarray:
     return kept
 
 
-def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> Ridges:
+def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, share: np.ndarray) -> Ridges:
     radius = np.linalg.norm(u, axis=1)
     along = np.einsum("ni,nj->nij", _unit(u), _unit(u))
     across = np.eye(u.shape[1]) - along
@@ -108,5 +132,8 @@ def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> Ridges:
     precision, axes = np.linalg.eigh(across - across @ np.clip(bend, -5, 5) @ across + 1e3 * along)
     scales = np.clip(precision, _WIDEST**-2, 1) ** -0.5
     scales *= np.where(scales > 1.02, _MARGIN, 1.0)
-    scales[:, -1] = SPACING
-    return Ridges(u, axes, scales, np.exp(-(radius**2) / 2) * scales.prod(axis=1) / np.sqrt(2 * np.pi))
+    scales[:, -1] = _THICKNESS
+    mass = share * SPACING * np.exp(-(radius**2) / 2) * scales[:, :-1].prod(axis=1) / np.sqrt(2 * np.pi)
+    # The standard normal itself stands for the half of the space behind the origin.
+    origin = (np.zeros_like(u[0]), np.eye(u.shape[1]), np.ones_like(u[0]), 1.0)
+    return Ridges(*(np.concatenate([[first], rest]) for first, rest in zip(origin, (u, axes, scales, mass), strict=True)))

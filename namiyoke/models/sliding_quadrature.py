@@ -13,8 +13,8 @@ from jax import Array
 from namiyoke.models.sliding import Factor, Storm
 from namiyoke.probability import normal
 
-HEIGHTS = 16
-ACCURACIES = 10
+HEIGHTS = 12
+ACCURACIES = 8
 
 _REACH = 36.0  # the nodes cover the squared normal distance from the nearest moving wave up to this much more
 NEGLECTED = 1e-7
@@ -33,7 +33,10 @@ class WaveNodes(NamedTuple):
 
 
 def wave_nodes(storm: Storm, force: Factor, shift: Array) -> WaveNodes:
-    """The nodes for a single `storm`, with the lattice moved by `shift`, a point of the unit square."""
+    """The nodes for a vector of storms, with each lattice moved by a column of `shift`, a point of the unit square.
+
+    The nodes run along the first axis and the storms along the last, where they vectorise best.
+    """
     std = jnp.maximum(force.std, 1e-9)
 
     def threshold(height: Array) -> Array:
@@ -42,21 +45,23 @@ def wave_nodes(storm: Storm, force: Factor, shift: Array) -> WaveNodes:
 
     # Any range that covers the moving waves gives the same integral, so the range carries no derivative.
     low, high = _height_range(*jax.lax.stop_gradient((storm, force.bias, std)))
-    row = jnp.arange(HEIGHTS)
+    row = jnp.arange(HEIGHTS)[:, None]
     along = (row + shift[0]) / HEIGHTS
     # The spacing closes up at the low end, where a force without scatter makes the integrand jump.
     height = low + (high - low) * along**2 * (2 - along)
     height_weight = (high - low) * along * (4 - 3 * along) / HEIGHTS * storm.heights.density(height)
 
     start = threshold(jnp.maximum(height, 1e-9))
-    first = jnp.maximum(start, -jnp.sqrt(_REACH))[:, None]
+    first = jnp.maximum(start, -jnp.sqrt(_REACH))
     span = jnp.sqrt(jnp.maximum(first, 0) ** 2 + _REACH) - first
-    across = (jnp.arange(ACCURACIES)[None, :] + (shift[1] + _GOLDEN * row[:, None]) % 1) / ACCURACIES
+    across = (jnp.arange(ACCURACIES)[:, None, None] + (shift[1] + _GOLDEN * row) % 1) / ACCURACIES
     z = first + span * across * (0.5 + 0.5 * across)
-    weight = height_weight[:, None] * span * (0.5 + across) / ACCURACIES * jnp.exp(normal.log_density(z))
+    weight = height_weight * span * (0.5 + across) / ACCURACIES * jnp.exp(normal.log_density(z))
+    weight /= jnp.maximum(weight.sum(axis=(0, 1)), 1)  # where every wave moves the caisson, the rule's error could pass 1
 
-    sliding = storm.sliding(height[:, None], force.bias + std * z)
-    return WaveNodes(sliding.ravel(), weight.ravel(), jnp.minimum(jnp.sum(height_weight * normal.cdf(-start)), 1))
+    sliding = storm.sliding(height, force.bias + std * z)
+    moving = jnp.minimum(jnp.sum(height_weight * normal.cdf(-start), axis=0), 1)
+    return WaveNodes(sliding.reshape(HEIGHTS * ACCURACIES, -1), weight.reshape(HEIGHTS * ACCURACIES, -1), moving)
 
 
 def _height_range(storm: Storm, bias: Array, std: Array) -> tuple[Array, Array]:

@@ -27,6 +27,11 @@ class Marginal(Distribution):
                 setattr(self, name, value)
             super().__init__(batch_shape=values[0].shape, validate_args=validate_args)
 
+    @classmethod
+    def gather_pytree_data_fields(cls) -> tuple[str, ...]:
+        # NumPyro orders them as a set, differently in each process, and that defeats the compilation cache.
+        return tuple(sorted(super().gather_pytree_data_fields()))
+
     def from_standard(self, u: Real) -> Array:
         """F⁻¹(Φ(u)), exact in both tails."""
         raise NotImplementedError

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpyro.distributions as dist
@@ -27,6 +27,10 @@ class StandardSpace(Messenger):
         self.observed: dict[str, dict[str, Any]] = {}
         self._trace_state = get_opaque_trace_state(convention="nnx")
 
+    def __enter__(self) -> Self:
+        super().__enter__()
+        return self
+
     def process_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "control_flow":
             raise ValueError("NumPyro's scan and cond are not supported: draw in a plate, then use jax.lax.scan on the draws")
@@ -45,6 +49,7 @@ class StandardSpace(Messenger):
             raise ValueError(f"site {name!r} is sampled inside a JAX loop or transformation, where each pass would get the same draw; draw in a plate")
         shape = (*msg["kwargs"].get("sample_shape", ()), *distribution.shape())
         if isinstance(unwrap(distribution), dist.Delta):
+            self.draw(prod(shape))  # a constant keeps its place among the variables
             msg["value"] = jnp.broadcast_to(jnp.asarray(unwrap(distribution).v), shape)
         elif distribution.is_discrete:
             raise ValueError(f"site {name!r} is discrete ({type(unwrap(distribution)).__name__}); only continuous sites are supported")
@@ -56,8 +61,8 @@ class StandardSpace(Messenger):
         self.sites[name] = msg
 
 
-def reader(u: Array) -> Callable[[int], Array]:
-    """A `draw` that hands out the entries of the vector `u` in order."""
+def run_at(u: Array, model: Callable[..., Any], *args: Any) -> Any:
+    """What `model(*args)` returns at the standard normal point `u`."""
     position = 0
 
     def draw(count: int) -> Array:
@@ -65,10 +70,5 @@ def reader(u: Array) -> Callable[[int], Array]:
         position += count
         return u[position - count : position]
 
-    return draw
-
-
-def run_at(u: Array, model: Callable[..., Any], *args: Any) -> Any:
-    """What `model(*args)` returns at the standard normal point `u`."""
-    with StandardSpace(reader(u)):
+    with StandardSpace(draw):
         return model(*args)

@@ -7,6 +7,7 @@ from functools import singledispatch
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 from jax.scipy.special import ndtri
@@ -55,6 +56,17 @@ def to_standard(distribution: Any, value: Real) -> Array:
     if isinstance(distribution, dist.Gumbel):
         return -normal.from_hazard(jnp.exp((distribution.loc - value) / distribution.scale))
     return ndtri(jnp.clip(distribution.cdf(value), 1e-15, 1 - 1e-15))
+
+
+def mean_of(distribution: Any) -> Array:
+    """The mean, by Gauss-Hermite quadrature where NumPyro does not give it."""
+    distribution = unwrap(distribution)
+    try:
+        return jnp.asarray(distribution.mean, float)
+    except NotImplementedError:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(32)
+        values = from_standard(distribution, nodes.reshape(-1, *[1] * len(distribution.shape())) * np.ones(distribution.shape()))
+        return jnp.tensordot(weights / weights.sum(), values, 1)
 
 
 def _checks(distribution: Any) -> list[Any]:

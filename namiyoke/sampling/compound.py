@@ -26,7 +26,10 @@ ALIASING = float(np.exp(-_DAMPING))
 
 @jax.jit
 def deficit(amounts: Array, probabilities: Array, limit: Real, block: int | Array = 0) -> Array:
-    """One block of the deficit of X, which takes `amounts` with `probabilities` (last axis) and is otherwise 0."""
+    """One block of the deficit of X, which takes `amounts` with `probabilities` (first axis) and is otherwise 0.
+
+    The terms are on the last axis of the result.
+    """
     scaled = jnp.minimum(amounts / limit, 8.0)  # beyond this the damping leaves less than rounding does
 
     def turn(half_turns: Array) -> tuple[Array, Array]:
@@ -36,16 +39,17 @@ def deficit(amounts: Array, probabilities: Array, limit: Real, block: int | Arra
         return sign * cosine, -sign * sine
 
     cosine, sine = turn(scaled)
+    ones = jnp.ones(len(scaled))
     damped = probabilities * jnp.exp(-_DAMPING / 2 * scaled)
 
     def rotate(term: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         real, imaginary = term
-        total = jax.lax.complex(real.sum(axis=-1), imaginary.sum(axis=-1))
+        total = jax.lax.complex(ones @ real, ones @ imaginary)  # a product is quicker than a sum
         return (real * cosine - imaginary * sine, real * sine + imaginary * cosine), total
 
     real, imaginary = turn(scaled * block * TERMS)
     _, transform = jax.lax.scan(rotate, (damped * real, damped * imaginary), length=TERMS)
-    return probabilities.sum(axis=-1)[..., None] - jnp.moveaxis(transform, 0, -1)
+    return probabilities.sum(axis=0)[..., None] - jnp.moveaxis(transform, 0, -1)
 
 
 def repeated(single: np.ndarray, count: np.ndarray | float) -> np.ndarray:

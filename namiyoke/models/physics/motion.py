@@ -41,6 +41,7 @@ def sliding_distance(history: ForceHistory, *, friction: Real, submerged_weight:
     return jnp.where(stays, 0.0, scale * jnp.maximum(_distance(unit.pulses(), resistance), 0))
 
 
+@jax.jit
 def _net(pulses: tuple[Pulse, Pulse], resistance: Array, phase: Array) -> Integrals:
     """The drive less the resistance."""
     trigonometry = sine_cosine(phase)

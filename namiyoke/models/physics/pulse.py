@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -61,6 +62,7 @@ class Pulse(NamedTuple):
         return self.last_constants[0] - self.amplitude
 
 
+@jax.jit
 def pulse(amplitude: Real, peak: Real, crest: Real) -> Pulse:
     """Find where the two curves cross. An error there changes the integrals only at second order."""
     amplitude, peak, crest = jnp.broadcast_arrays(amplitude, peak, crest)

@@ -7,15 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import ndtri
 
-from namiyoke.inference.ridges import find_ridges
+from namiyoke.inference.ridges import RidgeProposal, find_ridges
 from namiyoke.models.sliding import STORM_VARIABLES, Breakwater, storm
 from namiyoke.models.sliding_quadrature import NEGLECTED
 from namiyoke.probability.estimate import student
 from namiyoke.probability.standard_space import run_at
 from namiyoke.sampling import compound
-from namiyoke.sampling.mixture import Mixture
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.streams import generator
@@ -30,6 +28,7 @@ SCRAMBLINGS = 32
 _FIRST_POINTS = 64  # of each scrambling
 _BATCH = 256  # the most points of each scrambling in memory at once
 _DIMENSION = len(STORM_VARIABLES)
+_SHIFTS = [4, 5]  # the Sobol coordinates that shift the lattice over one wave
 _NUMERICAL_SHARE = 0.3  # of the standard error, which each numerical error may reach
 _MOST_TERM_BLOCKS = 16
 
@@ -65,14 +64,14 @@ def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
     return jax.vmap(jax.value_and_grad(index))(u)
 
 
-def _proposal(integrator: Integrator, lifetime: _Lifetime) -> tuple[Mixture, np.ndarray, int]:
+def _proposal(integrator: Integrator, lifetime: _Lifetime) -> tuple[RidgeProposal, int]:
     """Weigh each slice of the ridges by how much a storm at its centre would add to each result."""
     ridges = find_ridges(lambda u: jax.device_get(_load_index(integrator.breakwater, u)), _DIMENSION)
     rows = integrator(ridges.centres, np.full((len(ridges.centres), 2), 0.5))
     influence = np.abs(lifetime.change(ridges.mass @ rows / max(ridges.mass.sum(), 1), rows))
     relative = influence / np.maximum(ridges.mass @ influence, 1e-300)
     relative[:, :2] /= 2  # the target is on the limits
-    return *ridges.proposal(np.linalg.norm(relative, axis=1)), len(rows)
+    return ridges.proposal(np.linalg.norm(relative, axis=1)), len(rows)
 
 
 def conditional(section: Section, seed: int, stop: Stop) -> Risk:
@@ -80,26 +79,26 @@ def conditional(section: Section, seed: int, stop: Stop) -> Risk:
     case = section.case
     integrator = Integrator(section.breakwater, tuple(case.limits.sliding))
     lifetime = _Lifetime(case.waves.rate, round(case.lifetime * case.waves.rate, 9), len(integrator.limits))
-    proposal, basis, spent = _proposal(integrator, lifetime)
+    proposal, spent = _proposal(integrator, lifetime)
     while True:
-        risk, finer = _estimate(integrator, lifetime, proposal, basis, seed, stop, spent)
+        risk, finer = _estimate(integrator, lifetime, proposal, seed, stop, spent)
         if finer == integrator:
             return risk
         integrator, spent = finer, risk.storms
 
 
 def _estimate(
-    integrator: Integrator, lifetime: _Lifetime, proposal: Mixture, basis: np.ndarray, seed: int, stop: Stop, spent: int
+    integrator: Integrator, lifetime: _Lifetime, proposal: RidgeProposal, seed: int, stop: Stop, spent: int
 ) -> tuple[Risk, Integrator]:
     """The result of one rule, and the finer rule to use instead if that is needed and can be afforded."""
-    sobol = SobolPoints(_DIMENSION + 3, SCRAMBLINGS, generator(seed, 0))
+    sobol = SobolPoints(_DIMENSION + 2, SCRAMBLINGS, generator(seed, 0))
     sums, points, refinement = np.zeros(()), 0, None
     while True:
         # A Sobol sequence is at its most even at each power of two.
         count = min(points or _FIRST_POINTS, _BATCH, max((stop.budget - spent) // SCRAMBLINGS, 4))
-        cube = sobol.take(count).reshape(-1, _DIMENSION + 3)
-        u = proposal.place(cube[:, 0], ndtri(cube[:, [3, 1, 2, 4, 7, 8, 9]]) @ basis.T)
-        shifts, weight = cube[:, 5:7], np.exp(proposal.log_weight(u))[:, None]
+        cube = sobol.take(count).reshape(-1, _DIMENSION + 2)
+        u, weights = proposal.place(np.delete(cube, _SHIFTS, axis=1))
+        shifts, weight = cube[:, _SHIFTS], weights[:, None]
         rows = integrator(u, shifts)
         if refinement is None:
             some = np.arange(len(u)).reshape(SCRAMBLINGS, count)[:, : CHUNK // SCRAMBLINGS].ravel()

@@ -53,18 +53,14 @@ class Integrator:
         for copy in _COPIES[: self.copies]:
             sliding, probability, moving, mean, waves = _nodes(self.breakwater, points[:, :-2], (points[:, -2:] + copy) % 1)
             deficits = [compound.deficit(sliding, probability, limit, block) for limit in self.limits for block in range(self.term_blocks)]
-            wave = wave + np.hstack([moving, mean, *deficits]) / self.copies
+            wave = wave + np.hstack([mean, moving, *deficits]) / self.copies
         count = np.asarray(waves)
-        rows = compound.repeated(wave, count)
-        rows[:, 1:2] = count * wave[:, 1:2]
-        return rows
+        compounded = compound.repeated(wave[:, 1:], count)
+        return np.hstack([compounded[:, :1], count * wave[:, :1], compounded[:, 1:]])
 
 
 @jax.jit
 def _nodes(breakwater: Breakwater, u: Array, shifts: Array) -> tuple[Array, ...]:
-    def one(point: Array, shift: Array) -> tuple[Array, ...]:
-        sea = run_at(point, storm, breakwater)
-        nodes = wave_nodes(sea, breakwater.uncertainty["force_accuracy"], shift)
-        return nodes.sliding, nodes.probability, nodes.moving[None], jnp.sum(nodes.sliding * nodes.probability)[None], sea.waves[None]
-
-    return jax.vmap(one)(u, shifts)
+    storms = jax.vmap(lambda point: run_at(point, storm, breakwater))(u)
+    sliding, probability, moving = wave_nodes(storms, breakwater.uncertainty["force_accuracy"], shifts.T)
+    return sliding, probability, moving[:, None], jnp.sum(sliding * probability, axis=0)[:, None], storms.waves[:, None]

@@ -1,0 +1,185 @@
+"""The first-order reliability method."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from namiyoke.arrays import Real, is_traced
+from namiyoke.errors import ConvergenceWarning, ValidityWarning
+from namiyoke.inference import implicit
+from namiyoke.inference.descent import length
+from namiyoke.inference.search import MOST_DIMENSIONS, REASONS, STARTS, Search, Status, distinct, search, slope_of
+from namiyoke.probability import normal
+from namiyoke.probability.problem import Problem, require_problem
+from namiyoke.sampling.stopping import check_count
+
+_RIVAL = 0.05  # another design point matters if its probability is this share of the nearest one's
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, repr=False)
+class FormResult:
+    """A design point. Every number is NaN unless `converged`. Under `vmap`, each has a leading batch axis."""
+
+    beta: Any
+    """The reliability index: negative where the origin fails."""
+    pf: Any
+    design_point: dict[str, Any]
+    """The most likely failure, in the variables' own units."""
+    alpha: dict[str, Any]
+    """Sensitivity coefficients: positive for a resistance, negative for a load, with squares that add up to 1."""
+    partial_factors: dict[str, Any]
+    """The design value over the characteristic value."""
+    u: Any
+    """The design point in standard normal space."""
+    other_points: Any
+    """How many other design points were found that are nearly as likely. `pf` leaves them out."""
+    converged: Any
+    status: Any
+    calls: Any
+    """Evaluations of the model. A gradient, or a product with the Hessian, counts as one."""
+
+    @property
+    def reason(self) -> str:
+        """Why it failed, or empty."""
+        return "; ".join(REASONS[Status(code)] for code in np.unique(self.status) if code)
+
+    def _headline(self) -> str:
+        return f"FORM: beta = {self.beta:.6f}, pf = {self.pf:.6g}, {self.calls} calls"
+
+    def __repr__(self) -> str:
+        if is_traced(self) or np.ndim(self.beta) or not isinstance(self.beta, float | np.ndarray | Array):
+            return f"{type(self).__name__}(beta={self.beta}, converged={self.converged})"
+        if not self.converged:
+            return f"{type(self).__name__}: failed after {self.calls} calls: {self.reason}"
+        width = max(len("variable"), *map(len, self.alpha))
+        lines = [self._headline(), f"  {'variable':<{width}}  {'design point':>14}  {'alpha':>14}  {'partial factor':>14}"]
+        for name in self.alpha:
+            cells = (_cell(column[name]) for column in (self.design_point, self.alpha, self.partial_factors))
+            lines.append(f"  {name:<{width}}  " + "  ".join(f"{cell:>14}" for cell in cells))
+        if self.other_points:
+            lines.append(f"  {self.other_points} more design point(s), which pf leaves out")
+        return "\n".join(lines)
+
+
+def _cell(value: Any) -> str:
+    return f"{value:.6g}" if not np.ndim(value) else np.array2string(np.ravel(value), precision=3, threshold=4, edgeitems=2)
+
+
+def form(problem: Problem, *, starts: int = STARTS, characteristic: Mapping[str, Real] | None = None) -> FormResult:
+    """The design point nearest the origin, β and the first-order probability. It works under `jit`, `vmap` and `grad`.
+
+    After a search from the origin it probes `starts` directions for a nearer point. A problem with concrete numbers is
+    searched again from every probe; a traced one only from probes that promise a nearer point. The partial factors are
+    against each variable's mean, or its entry in `characteristic`.
+    """
+    check_arguments(problem, starts, characteristic)
+    return announce(nearest(problem, starts, not is_traced(problem), dict(characteristic or {})), problem)
+
+
+def design_points(problem: Problem, *, starts: int = 2 * STARTS, characteristic: Mapping[str, Real] | None = None) -> list[FormResult]:
+    """Every local design point that searches from `starts` directions find, nearest first. Not for `jit` or `vmap`.
+
+    It warns if there is none, or if failure was seen nearer than the first.
+    """
+    check_arguments(problem, starts, characteristic)
+    if is_traced(problem):
+        raise TypeError("design_points returns a list of unknown length, so it cannot be traced; use form")
+    points, status, calls = local_points(problem, starts)
+    if status:
+        warnings.warn(REASONS[status], ConvergenceWarning, stacklevel=2)
+    shared = (np.array(Status.CONVERGED.value), np.array(calls), np.array(len(points) - 1), dict(characteristic or {}))
+    return [on_host(_describe(problem, point, *shared), problem) for point in points]
+
+
+def local_points(problem: Problem, starts: int) -> tuple[np.ndarray, Status, int]:
+    """The distinct design points as rows, nearest first, with the status of the nearest and the calls."""
+    found, kept = jax.device_get(_all(problem, starts))
+    return found.points[kept][np.argsort(found.radius[kept], kind="stable")], Status(int(found.status)), int(found.calls)
+
+
+def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, Real] | None) -> None:
+    """Refuse what FORM cannot do."""
+    require_problem(problem)
+    check_count("starts", starts, 0)
+    if problem.system is not None:
+        raise ValueError("a system has a design point for each margin; use system_form, or problem.component(name)")
+    if problem.dimension > MOST_DIMENSIONS:
+        raise ValueError(f"FORM takes at most {MOST_DIMENSIONS} variables, and the model has {problem.dimension}; use a sampler")
+    if unknown := [name for name in characteristic or {} if name not in problem.names]:
+        raise ValueError(f"characteristic: no variable {unknown[0]!r}; the model has {', '.join(problem.names)}")
+
+
+@partial(jax.jit, static_argnames="starts")
+def _all(problem: Problem, starts: int) -> tuple[Search, Array]:
+    found = search(problem, int(starts), True)
+    return found, distinct(found)
+
+
+@partial(jax.jit, static_argnames="starts")
+def nearest(problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real]) -> FormResult:
+    """`form` without its checks and warnings."""
+    found = search(jax.lax.stop_gradient(problem), int(starts), thorough)
+    best = jnp.argmin(found.radius)
+    rivals = distinct(found) & (normal.log_cdf(-jnp.minimum(found.radius, 1e100)) > np.log(_RIVAL) + normal.log_cdf(-found.radius[best]))
+    return _describe(problem, found.points[best], found.status, found.calls, jnp.maximum(rivals.sum() - 1, 0), characteristic)
+
+
+@jax.jit
+def _describe(problem: Problem, found: Array, status: Array, calls: Array, others: Array, characteristic: dict[str, Real]) -> FormResult:
+    converged = status == Status.CONVERGED
+    valid = jnp.where(converged, 1.0, jnp.nan)  # a factor, so that a failure's derivatives are NaN as well
+    beta = valid * implicit.reliability_index(problem, found)
+    u = valid * implicit.design_point(problem, found)
+    values = valid * problem.outputs(u)[1]
+    means = problem.by_name(problem.outputs(jnp.zeros_like(u))[2])
+    design, references = problem.by_name(values), means | characteristic
+    factors = {name: design[name] / jnp.where(references[name] == 0, jnp.nan, references[name]) for name in design}
+    alpha = problem.by_name(valid * _importance(problem, u))
+    return FormResult(beta, normal.cdf(-beta), design, alpha, factors, u, others, converged, status, calls + 2)
+
+
+def _importance(problem: Problem, u: Array) -> Array:
+    """∂g/∂x times x's standard deviation in the model linearised at u, normalised (Der Kiureghian's γ).
+
+    For independent variables it is the unit normal. For dependent ones it does not depend on the order of sampling.
+    """
+    jacobian = jax.jacfwd(lambda point: problem.outputs(point)[1])(u)
+    size = jnp.max(jnp.abs(jacobian), axis=1)
+    fixed = size == 0
+    rows = jnp.where(fixed[:, None], jnp.eye(len(u)), jacobian / jnp.where(fixed, 1.0, size)[:, None])
+    rows = rows / length(rows)[:, None]
+    # A variable that is a function of earlier ones has no coefficient of its own.
+    rows = rows + jnp.diag(jnp.diagonal(rows) == 0)
+    importance = jax.scipy.linalg.solve_triangular(rows, slope_of(problem)(u)[1], lower=True, trans="T")
+    return importance / length(importance)
+
+
+Result = TypeVar("Result", bound=FormResult)
+
+
+def on_host(result: Result, problem: Problem) -> Result:
+    """The result in plain Python numbers and NumPy arrays, with the variables in the model's order."""
+    plain: Result = jax.tree.map(lambda leaf: leaf.item() if leaf.ndim == 0 else leaf, jax.device_get(result))
+    columns: dict[str, Any] = {column: {name: getattr(plain, column)[name] for name in problem.names} for column in ("design_point", "alpha", "partial_factors")}
+    return replace(plain, **columns)
+
+
+def announce(result: Result, problem: Problem) -> Result:
+    """Outside a JAX transformation, bring the result to the host and warn of anything amiss."""
+    if is_traced(result):
+        return result
+    result = on_host(result, problem)
+    if not result.converged:
+        warnings.warn(result.reason, ConvergenceWarning, stacklevel=3)
+    elif result.other_points:
+        message = f"pf leaves out {result.other_points} more design point(s) that matter; see design_points and failure_probability"
+        warnings.warn(message, ValidityWarning, stacklevel=3)
+    return result

@@ -1,0 +1,154 @@
+"""Marginals joined by a Gaussian copula that reproduces their Pearson correlations (the Nataf model)."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+from numpyro.distributions import Distribution, constraints
+
+from namiyoke.arrays import Real, is_traced
+from namiyoke.probability.transforms import from_standard, mean_of, to_standard, unwrap
+
+_TERMS = 96
+_NODES = np.linspace(-14, 14, 561)
+
+
+def _hermite_projection() -> np.ndarray:
+    """Rows that take a function's values at the nodes to its coefficients in orthonormal Hermite polynomials 1, 2, …."""
+    rows = [np.zeros_like(_NODES), np.exp(-(_NODES**2) / 2) * (_NODES[1] - _NODES[0]) / np.sqrt(2 * np.pi)]
+    for order in range(_TERMS):
+        rows.append((_NODES * rows[-1] - np.sqrt(order) * rows[-2]) / np.sqrt(order + 1))
+    return np.array(rows[2:])
+
+
+_PROJECTION = _hermite_projection()
+
+
+class Nataf(Distribution):
+    """A vector with the given scalar `marginals` and Pearson `correlation`: a matrix, or one number for every pair.
+
+    Give `normal_correlation` instead to set the correlation in normal space directly. If `marginals` is a dictionary,
+    results name each variable by its key. A correlation that the marginals cannot have is refused; where it is being
+    traced, every draw is NaN instead.
+    """
+
+    pytree_data_fields = ("marginals", "normal_correlation", "scale_tril")
+    pytree_aux_fields = ("names",)
+
+    def __init__(
+        self,
+        marginals: Sequence[Any] | Mapping[str, Any],
+        correlation: Real | Sequence[Sequence[float]] | None = None,
+        *,
+        normal_correlation: Real | Sequence[Sequence[float]] | None = None,
+    ) -> None:
+        if (correlation is None) == (normal_correlation is None):
+            raise TypeError("Nataf takes either correlation or normal_correlation")
+        self.names = tuple(marginals) if isinstance(marginals, Mapping) else None
+        self.marginals = tuple(marginals.values() if isinstance(marginals, Mapping) else marginals)
+        labels = self.names or tuple(f"marginal {index}" for index in range(len(self.marginals)))
+        for label, marginal in zip(labels, self.marginals, strict=True):
+            if not isinstance(marginal, Distribution) or marginal.shape() or marginal.is_discrete:
+                raise ValueError(f"Nataf: {label} must be a scalar, continuous NumPyro distribution")
+
+        with jax.ensure_compile_time_eval():
+            matrix = _matrix(normal_correlation if correlation is None else correlation, len(labels))
+            if correlation is not None:
+                matrix = _to_normal_space(self.marginals, matrix, labels)
+            self.normal_correlation, self.scale_tril = matrix, jnp.linalg.cholesky(matrix)
+            if not is_traced(matrix) and not jnp.isfinite(self.scale_tril).all():
+                least = np.linalg.eigvalsh(matrix)[0]
+                raise ValueError(f"Nataf: the correlation matrix is not positive definite in normal space, where its least eigenvalue is {least:.3g}")
+        super().__init__(event_shape=(len(labels),), validate_args=False)
+
+    @constraints.dependent_property(is_discrete=False, event_dim=1)
+    def support(self) -> Any:
+        return constraints.real_vector
+
+    def from_standard(self, u: Array) -> Array:
+        """The vector at independent standard normals `u`."""
+        z = u @ self.scale_tril.T
+        return jnp.stack([from_standard(marginal, z[..., index]) for index, marginal in enumerate(self.marginals)], axis=-1)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        return self.from_standard(jax.random.normal(key, (*sample_shape, *self.event_shape)))
+
+    def log_prob(self, value: Any) -> Array:
+        columns = list(zip(self.marginals, jnp.moveaxis(jnp.asarray(value), -1, 0), strict=True))
+        inside = jnp.stack([marginal.support(x) for marginal, x in columns]).all(axis=0)
+        columns = [(marginal, jnp.where(inside, x, from_standard(marginal, 0.0))) for marginal, x in columns]
+        z = jnp.clip(jnp.stack([to_standard(marginal, x) for marginal, x in columns], axis=-1), -40, 40)
+        u = z @ solve_triangular(self.scale_tril, jnp.eye(len(columns)), lower=True).T
+        copula = jnp.sum(z**2 - u**2, axis=-1) / 2 - jnp.log(jnp.diagonal(self.scale_tril)).sum()
+        return jnp.where(inside, copula + sum(marginal.log_prob(x) for marginal, x in columns), -jnp.inf)
+
+    @property
+    def mean(self) -> Array:
+        return jnp.stack([mean_of(marginal) for marginal in self.marginals])
+
+
+def _matrix(given: Any, size: int) -> Array:
+    matrix = jnp.asarray(given, float)
+    if matrix.ndim == 0:
+        matrix = jnp.where(jnp.eye(size, dtype=bool), 1.0, matrix)
+    if matrix.shape != (size, size):
+        raise ValueError(f"Nataf: the correlation has shape {matrix.shape}; {size} marginals need ({size}, {size}) or one number")
+    valid = jnp.allclose(matrix, matrix.T) & jnp.allclose(jnp.diagonal(matrix), 1) & jnp.all(jnp.abs(matrix) <= 1 + 1e-12)
+    if not is_traced(valid) and not valid:
+        raise ValueError("Nataf: a correlation matrix is symmetric, has 1 on its diagonal, and lies between -1 and 1")
+    return jnp.where(valid, matrix, jnp.nan)
+
+
+def _to_normal_space(marginals: tuple[Any, ...], pearson: Array, labels: tuple[str, ...]) -> Array:
+    """By Mehler's formula the Pearson correlation is Σ aₖ·bₖ·ρ′ᵏ, in the marginals' normalised Hermite coefficients."""
+    values = jnp.stack([from_standard(unwrap(marginal), _NODES) for marginal in marginals])
+    coefficients, settled = _coefficients(values)
+    pairs = np.array(list(combinations(range(len(marginals)), 2)), int).reshape(-1, 2)
+    first, second = pairs.T
+    wanted = pearson[first, second]
+    solved, lowest, highest = _solve(coefficients[first] * coefficients[second], wanted)
+    usable = settled[first] & settled[second]
+    possible = (wanted == 0) | (usable & (wanted > lowest) & (wanted < highest))
+    if not is_traced(possible) and not possible.all():
+        pair = int(np.argmin(possible))
+        names = f"{labels[first[pair]]} and {labels[second[pair]]}"
+        if not usable[pair]:
+            raise ValueError(f"Nataf: {names} need finite, non-zero variances for a Pearson correlation; give normal_correlation instead")
+        raise ValueError(f"Nataf: {names} cannot have a correlation of {wanted[pair]:g}; their marginals allow {lowest[pair]:.6f} to {highest[pair]:.6f}")
+    solved = jnp.where(possible, jnp.where(usable, solved, 0.0), jnp.nan)
+    return jnp.eye(len(marginals)).at[first, second].set(solved).at[second, first].set(solved)
+
+
+@jax.jit
+def _coefficients(values: Array) -> tuple[Array, Array]:
+    """Each row's normalised Hermite coefficients, and whether its variance has settled within the nodes."""
+    centred = values - values[:, len(_NODES) // 2, None]
+    coefficients = centred @ _PROJECTION.T
+    variance = jnp.sum(coefficients**2, axis=1)
+    ends = jnp.max(centred[:, np.array([0, -1])] ** 2, axis=1) * np.exp(-(_NODES[0] ** 2) / 2)
+    settled = (variance > 0) & (ends < 1e-5 * variance)
+    return jnp.where(settled[:, None], coefficients / jnp.sqrt(jnp.where(settled, variance, 1.0))[:, None], 0.0), settled
+
+
+@jax.jit
+def _solve(products: Array, wanted: Array) -> tuple[Array, Array, Array]:
+    """ρ′ for each pair, and the least and greatest Pearson correlation that the pair can have."""
+
+    def pearson(rho: Array) -> Array:
+        return rho * jnp.polyval(products.T[::-1], rho)
+
+    def halve(step: Array, low: Array) -> Array:
+        middle = low + 0.5**step
+        return jnp.where(pearson(middle) < wanted, middle, low)
+
+    ones = jnp.ones_like(wanted)
+    rho = jax.lax.stop_gradient(jax.lax.fori_loop(0, 30, halve, -ones))
+    for _ in range(2):  # Newton's steps carry the derivatives
+        value, slope = jax.jvp(pearson, (rho,), (ones,))
+        rho = rho - (value - wanted) / jnp.where(slope > 0, slope, jnp.inf)
+    return rho, pearson(-ones), pearson(ones)

@@ -1,0 +1,125 @@
+"""A NumPyro model with a margin, seen from standard normal space."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from namiyoke.arrays import Real
+from namiyoke.probability.program import Program, trace_model
+
+
+@jax.tree_util.register_pytree_node_class
+class Problem:
+    """The event that `model(*args, **kwargs)` returns a margin of at most 0.
+
+    Every continuous site becomes a function of independent standard normals u, in the order of sampling. The model is
+    read when the problem is made. Its numeric arguments stay inputs: they can be differentiated and mapped over, and
+    other values compile nothing again. A model that returns several margins, as an array or a dictionary, is a system;
+    see `series` and `parallel`.
+    """
+
+    program: Program
+    inputs: tuple[Any, ...]
+    system: str | None
+    """Either "series" or "parallel", or None."""
+    chosen: Any
+    """Which margin counts, where this is not a system."""
+    source: tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]] | None
+
+    def __init__(self, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
+        if not callable(model):
+            raise TypeError(f"Problem takes the model function and then its arguments, as in Problem(model, 240.0); got {type(model).__name__}")
+        self.program, self.inputs = trace_model(model, args, kwargs)
+        self.system, self.chosen, self.source = None, None, (model, args, kwargs)
+
+    @property
+    def dimension(self) -> int:
+        """The number of standard normal variables."""
+        return sum(len(variable.places) for variable in self.program.variables)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The random variables, in the order of sampling."""
+        return tuple(variable.name for variable in self.program.variables)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The names of the margins: a dictionary's keys, or an array's indices."""
+        return self.program.components
+
+    def margin(self, u: Real) -> Array:
+        """The margin at one point of standard normal space."""
+        return self.combine(self.outputs(u)[0])
+
+    def physical(self, u: Real) -> dict[str, Array]:
+        """The variables, in their own units, at one point of standard normal space."""
+        return self.by_name(self.outputs(u)[1])
+
+    def component(self, name: str | int) -> "Problem":
+        """The problem of one of several margins, by its name or position."""
+        if name not in self.components and name not in range(len(self.components)):
+            raise ValueError(f"no margin {name!r}; the model has {', '.join(self.components)}")
+        return self._with(None, np.array(self.components.index(name) if isinstance(name, str) else name))
+
+    def outputs(self, u: Real) -> list[Array]:
+        """The margins, the variables and their means given the earlier ones, each as a flat vector."""
+        if jnp.shape(u) != (self.dimension,):
+            raise ValueError(f"u has shape {jnp.shape(u)}; this problem takes one point of shape ({self.dimension},)")
+        return self.program(self.inputs, jnp.asarray(u, float))
+
+    def combine(self, margins: Array) -> Array:
+        """The one margin that stands for all."""
+        if self.system is not None:
+            extreme = jnp.min(margins) if self.system == "series" else jnp.max(margins)
+            return jnp.where(jnp.isnan(margins).any(), jnp.nan, extreme)  # a compiled min or max may drop a NaN
+        if self.chosen is None and len(self.components) > 1:
+            raise ValueError(
+                f"the model returns {len(self.components)} margins; say how they combine with "
+                "series(problem) or parallel(problem), or pick one with problem.component(name)"
+            )
+        return margins[0 if self.chosen is None else self.chosen]
+
+    def by_name(self, vector: Any) -> dict[str, Any]:
+        """A flat vector split into the variables."""
+        return {variable.name: variable.pick(vector) for variable in self.program.variables}
+
+    def _with(self, system: str | None, chosen: Any) -> "Problem":
+        other = copy.copy(self)
+        other.system, other.chosen = system, chosen
+        return other
+
+    def __repr__(self) -> str:
+        kind = f", {self.system} system of {len(self.components)}" if self.system else ""
+        return f"Problem({self.dimension} standard normals: {', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
+
+    def tree_flatten(self) -> tuple[tuple[Any, Any], tuple[Program, str | None]]:
+        return (self.inputs, self.chosen), (self.program, self.system)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple[Program, str | None], children: tuple[Any, Any]) -> "Problem":
+        problem = object.__new__(cls)
+        (problem.program, problem.system), (problem.inputs, problem.chosen), problem.source = static, children, None
+        return problem
+
+
+def require_problem(problem: object) -> None:
+    """Refuse anything else, such as the bare model."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a Problem, as in Problem(model, *args); got {type(problem).__name__}")
+
+
+def series(problem: Problem) -> Problem:
+    """The system that fails when any of the model's margins does."""
+    require_problem(problem)
+    return problem._with("series", None)
+
+
+def parallel(problem: Problem) -> Problem:
+    """The system that fails only when all of the model's margins do."""
+    require_problem(problem)
+    return problem._with("parallel", None)

@@ -1,0 +1,148 @@
+"""Importance sampling from a proposal that the user gives as NumPyro distributions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array
+from numpyro.primitives import Messenger
+
+from namiyoke.probability import normal
+from namiyoke.probability.problem import Problem
+from namiyoke.sampling.evaluation import Evaluator, map_rows
+from namiyoke.sampling.importance import run_importance
+from namiyoke.sampling.result import Log, SamplingResult
+from namiyoke.sampling.streams import generator
+
+_BLOCK = 1024
+_SCOUTS = 1000
+
+
+def _log_density(distribution: Any, value: Array) -> Array:
+    """Elementwise, and −∞ outside the support whether or not NumPyro validates."""
+    inside = distribution.support(value)
+    wide = inside.reshape(inside.shape + (1,) * (value.ndim - inside.ndim))
+    feasible = jnp.where(wide, value, distribution.support.feasible_like(value))
+    return jnp.where(inside, distribution.log_prob(feasible), -jnp.inf)
+
+
+class _Given(Messenger):
+    """Let the named sites take their coordinates as their physical values, and add up their true log density."""
+
+    def __init__(self, sites: set[str]) -> None:
+        super().__init__()
+        self.sites, self.log_density = sites, jnp.zeros(())
+        self._true: dict[str, Any] = {}
+
+    def process_message(self, msg: dict[str, Any]) -> None:
+        if msg["type"] == "sample" and msg["name"] in self.sites:
+            self._true[msg["name"]] = msg["fn"]
+            msg["fn"] = dist.Normal().expand(msg["fn"].shape()).to_event(len(msg["fn"].event_shape))
+
+    def postprocess_message(self, msg: dict[str, Any]) -> None:
+        if msg["type"] == "sample" and msg["name"] in self.sites:
+            self.log_density += _log_density(self._true[msg["name"]], msg["value"]).sum()
+
+
+@jax.jit
+def _margin_and_density(problems: tuple[Problem, Problem], rows: Array) -> Array:
+    original, reweighted = problems
+
+    def one(row: Array) -> Array:
+        outputs = reweighted.outputs(row)[0]
+        return jnp.stack([original.combine(outputs[:-1]), outputs[-1]])
+
+    return jax.vmap(one)(rows)
+
+
+@jax.jit
+def _physical(problem: Problem, u: Array) -> Array:
+    return jax.vmap(lambda point: problem.outputs(point)[1])(u)
+
+
+@jax.jit
+def _draw_block(distribution: Any, key: Array) -> Array:
+    return distribution.sample(key, (_BLOCK,))
+
+
+@jax.jit
+def _proposal_density(distribution: Any, values: Array) -> Array:
+    return _log_density(distribution, values).reshape(len(values), -1).sum(axis=1)
+
+
+def _fitted(label: str, distribution: Any, shape: tuple[int, ...]) -> Any:
+    """The distribution, expanded to a site's shape."""
+    if not isinstance(distribution, dist.Distribution) or distribution.is_discrete:
+        raise TypeError(f"{label} must be a continuous NumPyro distribution; got {type(distribution).__name__}")
+    events = len(distribution.event_shape)
+    try:
+        expanded = distribution.expand(shape[: len(shape) - events])
+    except ValueError:
+        expanded = distribution
+    if expanded.shape() != shape:
+        raise ValueError(f"{label} has shape {distribution.shape()}, and must have {shape}")
+    return expanded
+
+
+def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> SamplingResult:
+    """`proposal` is a dictionary of distributions for some sites, or one distribution over standard normal space."""
+    margin, rng, dimension = Evaluator(problem), generator(seed, 0), problem.dimension
+    by_site = isinstance(proposal, Mapping)
+    parts = _site_parts(problem, proposal) if by_site else [(slice(None), _fitted("proposal", proposal, (dimension,)))]
+    reweighted = _reweighted(problem, set(proposal)) if by_site else None
+
+    def log_proposal(rows: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(rows))
+        for columns, part in parts:
+            total += map_rows(lambda part, block: _proposal_density(part, block.reshape(-1, *part.shape())), part, rows[:, columns])
+        return total
+
+    def draw(count: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = rng.standard_normal((count, dimension))
+        for columns, part in parts:
+            keys = (jax.random.key(number) for number in rng.integers(2**63, size=-(-count // _BLOCK)))
+            rows[:, columns] = np.concatenate([_draw_block(part, key) for key in keys])[:count].reshape(count, -1)
+        if reweighted is None:
+            return margin(rows), np.asarray(normal.log_density(0.0)) * dimension - (rows**2).sum(axis=1) / 2 - log_proposal(rows)
+        margins, log_density = map_rows(_margin_and_density, (problem, reweighted), rows).T
+        possible = log_density > -np.inf  # the margin may well be NaN where the model itself never goes
+        return margin.record(np.where(possible, margins, 1.0)), np.where(possible, log_density - log_proposal(rows), -np.inf)
+
+    # Failure outside the proposal's support would be missed without a trace in the weights, so look for it.
+    scouts = margin.batch(min(_SCOUTS, log.stop.budget // 10))
+    u = rng.standard_normal((scouts, dimension)) * rng.uniform(1, 1 + 3 / np.sqrt(dimension), (scouts, 1))
+    u = u[margin(u) <= 0]
+    missed = len(u) and np.isneginf(log_proposal(map_rows(_physical, problem, u) if by_site else u)).any()
+    fault = "failure also occurs where the proposal has no density, so pf is too low" if missed else ""
+    return run_importance(log, margin, draw, fault=fault)
+
+
+def _site_parts(problem: Problem, proposal: Mapping[str, Any]) -> list[tuple[slice, Any]]:
+    parts = []
+    for site, distribution in proposal.items():
+        variables = [variable for variable in problem.program.variables if variable.site == site]
+        if not variables:
+            sites = dict.fromkeys(variable.site for variable in problem.program.variables)
+            raise ValueError(f"proposal: no site {site!r}; the model has {', '.join(sites)}")
+        first = variables[0]
+        shape = first.shape if first.name == site and len(variables) == 1 else (*first.shape, len(variables))
+        parts.append((slice(first.places.start, first.places.stop), _fitted(f"proposal[{site!r}]", distribution, shape)))
+    return parts
+
+
+def _reweighted(problem: Problem, sites: set[str]) -> Problem:
+    """The problem whose margins are the original's and then the log density of the given sites."""
+    if problem.source is None:
+        raise ValueError("a proposal by site needs the Problem as it was made, not one rebuilt from its leaves")
+    model, args, kwargs = problem.source
+
+    def reweighted(*args: Any, **kwargs: Any) -> Array:
+        with (given := _Given(sites)):
+            margins = model(*args, **kwargs)
+        parts = margins.values() if isinstance(margins, Mapping) else [margins]
+        return jnp.concatenate([*(jnp.ravel(jnp.asarray(part, float)) for part in parts), given.log_density[None]])
+
+    return Problem(reweighted, *args, **kwargs)

@@ -25,7 +25,9 @@ SHIFTS = np.linspace(-50, 50, 1000)
 
 def rp8(shift: float) -> jax.Array:
     """RP8, with a parameter added to its margin."""
-    x1, x2, x3, x4, x5, x6 = (numpyro.sample(v["name"], ny.LogNormal(mean=v["mean"], std=v["std"])) for v in RP8["variables"])
+    x1, x2, x3, x4, x5, x6 = (
+        numpyro.sample(v["name"], ny.LogNormal(mean=v["mean"], std=v["std"])) for v in RP8["variables"]
+    )
     return x1 + 2 * x2 + 2 * x3 + x4 - 5 * x5 - 5 * x6 + shift
 
 
@@ -36,7 +38,9 @@ def many_solves() -> None:
     events = [peer.event(RP8, -shift) for shift in SHIFTS]
     sigma, mu, weights = _lognormals()
     names = [f"u{index}" for index in range(6)]
-    standard = ot.SymbolicFunction(names, ["+".join(f"({w})*exp({m}+{s}*{u})" for w, m, s, u in zip(weights, mu, sigma, names, strict=True))])
+    standard = ot.SymbolicFunction(
+        names, ["+".join(f"({w})*exp({m}+{s}*{u})" for w, m, s, u in zip(weights, mu, sigma, names, strict=True))]
+    )
     found = {"bare": np.full(len(SHIFTS), np.nan), "form": np.full(len(SHIFTS), np.nan)}
 
     def each(kind: str, search: Callable[[int], float]) -> None:
@@ -53,10 +57,20 @@ def many_solves() -> None:
     ours, searching = medians(lambda: np.asarray(solve(SHIFTS)), lambda: each("bare", bare), repeats=15)
     whole = once(lambda: each("form", lambda index: peer.form(events[index]).getHasoferReliabilityIndex()))
     beta = np.asarray(solve(SHIFTS))
-    for kind, label, seconds, target in (("bare", "its bare search", searching, 20), ("form", "`FORM.run`", whole, 1000)):
+    for kind, label, seconds, target in (
+        ("bare", "its bare search", searching, 20),
+        ("form", "`FORM.run`", whole, 1000),
+    ):
         assert np.nanmax(np.abs(found[kind] - beta)) < 1e-3
         theirs = f"{seconds * 1e3:,.0f} ms, {np.isnan(found[kind]).sum()} failed"
-        row(f"1,000 FORM solves, against {label}", f"{ours * 1e3:.1f} ms, {np.isnan(beta).sum()} failed", theirs, f"{seconds / ours:,.0f}", f"{target:,}", f"{compiling:.1f} s")
+        row(
+            f"1,000 FORM solves, against {label}",
+            f"{ours * 1e3:.1f} ms, {np.isnan(beta).sum()} failed",
+            theirs,
+            f"{seconds / ours:,.0f}",
+            f"{target:,}",
+            f"{compiling:.1f} s",
+        )
 
 
 def _lognormals() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -71,7 +85,12 @@ def one_solve() -> None:
     compiling = once(lambda: ny.form(problem))
     for label, ours, theirs, target in (
         ("one `ny.form`, against `FORM.run`", lambda: ny.form(problem), lambda: peer.form(event), "1"),
-        ("the same, with building the problem", lambda: ny.form(ny.Problem(rp8, 0.0)), lambda: peer.form(peer.event(RP8)), "none"),
+        (
+            "the same, with building the problem",
+            lambda: ny.form(ny.Problem(rp8, 0.0)),
+            lambda: peer.form(peer.event(RP8)),
+            "none",
+        ),
     ):
         mine, other = medians(ours, theirs, repeats=50)
         row(label, f"{mine * 1e3:.1f} ms", f"{other * 1e3:.1f} ms", f"{other / mine:.1f}", target, f"{compiling:.1f} s")
@@ -84,11 +103,26 @@ def crude_samples() -> None:
 
     def with_numpy() -> float:
         rng = np.random.default_rng(0)
-        return sum(np.count_nonzero(weights @ np.exp(mu[:, None] + sigma[:, None] * rng.standard_normal((6, 10_000))) <= 0) for _ in range(100)) / 1e6
+        return (
+            sum(
+                np.count_nonzero(weights @ np.exp(mu[:, None] + sigma[:, None] * rng.standard_normal((6, 10_000))) <= 0)
+                for _ in range(100)
+            )
+            / 1e6
+        )
 
-    ours, *others = medians(lambda: ny.monte_carlo(problem, samples=10**6), lambda: peer.crude(event, 10**6), with_numpy, repeats=9)
+    ours, *others = medians(
+        lambda: ny.monte_carlo(problem, samples=10**6), lambda: peer.crude(event, 10**6), with_numpy, repeats=9
+    )
     for label, seconds, target in zip(("OpenTURNS", "NumPy"), others, (3, 1.5), strict=True):
-        row(f"10⁶ crude samples, against {label}", f"{ours * 1e3:.0f} ms", f"{seconds * 1e3:.0f} ms", f"{seconds / ours:.1f}", target, f"{compiling:.1f} s")
+        row(
+            f"10⁶ crude samples, against {label}",
+            f"{ours * 1e3:.0f} ms",
+            f"{seconds * 1e3:.0f} ms",
+            f"{seconds / ours:.1f}",
+            target,
+            f"{compiling:.1f} s",
+        )
 
 
 def calls_to_two_percent(seeds: int = 5) -> None:
@@ -110,12 +144,17 @@ def calls_to_two_percent(seeds: int = 5) -> None:
                 outcomes.append(outcome[1])
             return float(np.median(outcomes))
 
-        def sampled(method: Callable[..., ny.SamplingResult], seed: int, problem: ny.Problem = problem) -> tuple[float, int] | None:
+        def sampled(
+            method: Callable[..., ny.SamplingResult], seed: int, problem: ny.Problem = problem
+        ) -> tuple[float, int] | None:
             result = method(problem, seed=seed, target_cov=peer.TARGET, samples=200_000)
             return (result.pf, result.calls) if result.converged else None
 
         ours = {method.__name__: cost(lambda seed, method=method: sampled(method, seed)) for method in methods}
-        theirs = {label: cost(lambda seed, method=method, entry=entry: peer.run(method, entry, seed)) for label, method in peer.METHODS.items()}
+        theirs = {
+            label: cost(lambda seed, method=method, entry=entry: peer.run(method, entry, seed))
+            for label, method in peer.METHODS.items()
+        }
         wrong = ", ".join(label for label, calls in theirs.items() if np.isnan(calls))
         row(name, f"{truth:.2g}", f"{ours['failure_probability']:,.0f}", _best(ours), _best(theirs), wrong)
 

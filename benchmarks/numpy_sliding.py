@@ -25,7 +25,9 @@ def draw_storms(b: Breakwater, rng: np.random.Generator, count: int) -> Columns:
     tide, steepness, slope = b.tide * factor("tide"), b.surf.steepness, b.surf.slope
     h, base, mound, length = b.depth + tide, b.base_depth + tide, b.mound_depth + tide, offshore / steepness
     grid = np.linspace(np.log(0.05), np.log(4 / steepness), len(b.surf.table) - 2)
-    set_up, shoaling, significant = (np.interp(np.log(h / offshore), grid, column) for column in b.surf.table[1:-1, :3].T)
+    set_up, shoaling, significant = (
+        np.interp(np.log(h / offshore), grid, column) for column in b.surf.table[1:-1, :3].T
+    )
 
     deep = 2 * np.pi * h / length
     kh = deep / np.sqrt(np.tanh(deep))
@@ -37,11 +39,17 @@ def draw_storms(b: Breakwater, rng: np.random.Generator, count: int) -> Columns:
     d1, d2 = d1 * np.where(d1 <= 0, 20, 15), d2 * np.where(d2 <= 0, 4.9, 3)
     seaward = h + 5 * slope * significant * offshore
 
-    weight = b.width * (b.base_depth + b.crest_level) * sum(share * unit * factor(name) for name, (share, unit) in b.materials.items())
+    weight = (
+        b.width
+        * (b.base_depth + b.crest_level)
+        * sum(share * unit * factor(name) for name, (share, unit) in b.materials.items())
+    )
     friction, period = b.friction * np.maximum(factor("friction"), FLOOR), np.sqrt(2 * np.pi * length / GRAVITY)
     beat = 0.01 * offshore / np.sqrt(steepness * (1 + h / offshore))
     total_depth = (h + set_up * offshore)[:, None] + LEVELS * beat[:, None]
-    limits = -0.18 * length[:, None] * np.expm1(-1.5 * np.pi * total_depth / length[:, None] * (1 + 15 * slope ** (4 / 3)))
+    limits = (
+        -0.18 * length[:, None] * np.expm1(-1.5 * np.pi * total_depth / length[:, None] * (1 + 15 * slope ** (4 / 3)))
+    )
     return {
         "period": period,
         "waves": np.floor(1.2 * b.storm_duration / period),
@@ -65,7 +73,9 @@ def draw_storms(b: Breakwater, rng: np.random.Generator, count: int) -> Columns:
 def loads(s: Columns, height: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """α*, P over (α1 + α*), and f·U."""
     relative = height / s["mound"]
-    alpha = np.maximum(np.minimum(s["mound_factor"] * relative**2, 2 / relative), np.minimum(relative, 2) * s["impulsive"])
+    alpha = np.maximum(
+        np.minimum(s["mound_factor"] * relative**2, 2 / relative), np.minimum(relative, 2) * s["impulsive"]
+    )
     wetted = np.minimum(1.5 * height, s["crest"])
     unit_force = height * (WATER * (1 + s["alpha_3"]) / 2 * s["base"]) + wetted * (WATER * height - WATER / 3 * wetted)
     return alpha, unit_force, height * (WATER * s["alpha_1"] * s["alpha_3"] * s["drag"])
@@ -93,7 +103,11 @@ def slide(s: Columns, height: np.ndarray, force_factor: np.ndarray, steps: int =
     duration = (0.5 - np.minimum(height / s["depth"], 0.8)[:, None] / 8) * period / (alpha**0.3 + 1) ** 2
     ramp = np.linspace(0, 1, steps + 1)
     time = np.hstack([duration * ramp, duration + (period / 2 - duration) * ramp[2::2]])
-    sine, triangle, step = np.sin(2 * np.pi * time / period), np.maximum(1 - np.abs(2 * time / duration - 1), 0), np.diff(time)
+    sine, triangle, step = (
+        np.sin(2 * np.pi * time / period),
+        np.maximum(1 - np.abs(2 * time / duration - 1), 0),
+        np.diff(time),
+    )
 
     def integral(values: np.ndarray) -> np.ndarray:
         return np.cumsum((values[:, 1:] + values[:, :-1]) / 2 * step, axis=1)
@@ -102,7 +116,9 @@ def slide(s: Columns, height: np.ndarray, force_factor: np.ndarray, steps: int =
         excess = integral(np.maximum(peak * triangle - standing * sine, 0))[:, -1:]
         return np.maximum(np.maximum(standing - np.pi / period * excess, 0) * sine, peak * triangle)
 
-    drive = force_factor[:, None] * (history(alpha_1 * unit_force, (alpha_1 + alpha) * unit_force) + history(lift, lift))
+    drive = force_factor[:, None] * (
+        history(alpha_1 * unit_force, (alpha_1 + alpha) * unit_force) + history(lift, lift)
+    )
     impulse = np.hstack([0 * period, integral(drive - resistance)])
     momentum = impulse - np.minimum.accumulate(impulse, axis=1)
     return np.maximum((integral(momentum)[:, -1] + momentum[:, -1] ** 2 / (2 * s["resistance"])) / s["mass"], 1e-12)
@@ -112,15 +128,22 @@ def storm_sliding(b: Breakwater, rng: np.random.Generator, count: int, block: in
     """The sliding in each of `count` storms, and the number of waves. `b` holds NumPy arrays."""
     storms, force = draw_storms(b, rng, count), b.uncertainty["force_accuracy"]
     order = np.argsort(storms["waves"])  # storms of like length share a block, which stays in cache
-    coarse = {name: (column[:, -1] if name == "limits" else column)[order, None].astype(np.float32) for name, column in storms.items()}
+    coarse = {
+        name: (column[:, -1] if name == "limits" else column)[order, None].astype(np.float32)
+        for name, column in storms.items()
+    }
     passed = []
     for start in range(0, count, block):
         s = {name: column[start : start + block] for name, column in coarse.items()}
         shape = (len(s["waves"]), int(s["waves"][-1, 0]))
         hazard = rng.standard_exponential(shape, np.float32) + np.float32(1e-12)
         factor = np.float32(force.bias) + np.float32(force.std) * rng.standard_normal(shape, np.float32)
-        alpha, unit_force, lift = loads(s, np.minimum(np.sqrt(hazard) * (s["accuracy"] / s["rayleigh"]), s["accuracy"] * s["limits"]))
-        storm, wave = np.divmod(np.flatnonzero(factor * ((s["alpha_1"] + alpha) * unit_force + lift) > 0.9999 * s["resistance"]), shape[1])
+        alpha, unit_force, lift = loads(
+            s, np.minimum(np.sqrt(hazard) * (s["accuracy"] / s["rayleigh"]), s["accuracy"] * s["limits"])
+        )
+        storm, wave = np.divmod(
+            np.flatnonzero(factor * ((s["alpha_1"] + alpha) * unit_force + lift) > 0.9999 * s["resistance"]), shape[1]
+        )
         storm, wave = storm[real := wave < s["waves"][storm, 0]], wave[real]
         passed.append((order[start + storm], hazard[storm, wave].astype(float), factor[storm, wave].astype(float)))
 

@@ -21,10 +21,18 @@ def event(entry: dict[str, Any], threshold: float = 0.0) -> ot.ThresholdEvent:
         elif v["family"] == "normal":
             marginals.append(ot.Normal(v["mean"], v["std"]))
         else:
-            marginals.append((ot.LogNormalMuSigma if v["family"] == "lognormal" else ot.GumbelMuSigma)(v["mean"], v["std"]).getDistribution())
-    formula = entry["margin"].replace("**", "^").replace("minimum", "min").replace("maximum", "max").replace("pi", "pi_")
+            marginals.append(
+                (ot.LogNormalMuSigma if v["family"] == "lognormal" else ot.GumbelMuSigma)(
+                    v["mean"], v["std"]
+                ).getDistribution()
+            )
+    formula = (
+        entry["margin"].replace("**", "^").replace("minimum", "min").replace("maximum", "max").replace("pi", "pi_")
+    )
     margin = ot.SymbolicFunction([v["name"] for v in entry["variables"]], [formula])
-    return ot.ThresholdEvent(ot.CompositeRandomVector(margin, ot.RandomVector(ot.JointDistribution(marginals))), ot.LessOrEqual(), threshold)
+    return ot.ThresholdEvent(
+        ot.CompositeRandomVector(margin, ot.RandomVector(ot.JointDistribution(marginals))), ot.LessOrEqual(), threshold
+    )
 
 
 def form(failure: ot.ThresholdEvent, solver: Callable[[], Any] = ot.AbdoRackwitz) -> ot.FORMResult:
@@ -69,7 +77,10 @@ def _by_levels(make: Callable[[ot.ThresholdEvent], Any]) -> Callable[[ot.Thresho
         while True:
             spent = failure.getFunction().getCallsNumber()
             pf, cov = _simulate(make(failure), size, -1.0)
-            if cov <= TARGET or not 0 < (size := int(size * max(1.1 * (cov / TARGET) ** 2, 1.2)) // 100 * 100) <= BUDGET // 8:
+            if (
+                cov <= TARGET
+                or not 0 < (size := int(size * max(1.1 * (cov / TARGET) ** 2, 1.2)) // 100 * 100) <= BUDGET // 8
+            ):
                 _uncounted[0] = spent
                 return pf, cov
 

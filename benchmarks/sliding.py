@@ -22,9 +22,16 @@ CASE = ny.example("nagao-01")
 
 def command(cache: str, *options: str) -> tuple[float, float]:
     """The seconds and peak megabytes of the whole command, in a process of its own."""
-    environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"} | {"XDG_CACHE_HOME": cache}
+    environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"} | {
+        "XDG_CACHE_HOME": cache
+    }
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "namiyoke", "run", str(CASE), *options], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "namiyoke", "run", str(CASE), *options],
+        env=environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in (0, 3):
         raise RuntimeError(f"the command failed with {options}")
@@ -39,8 +46,15 @@ def whole_command() -> None:
         row("the whole command: first run / with the compilation cache", "15 s / 5 s", f"{first:.1f} s / {later:.1f} s")
         row("peak memory, first run", "1 GB", f"{compiling:.0f} MB")
         for method, counts in (("conditional", (10**4, 10**6)), ("crude", (10**5, 10**7))):
-            peaks = [command(cache, "--method", method, "--target-cov", "1e-5", "--max-samples", str(count))[1] for count in counts]
-            row(f"peak memory, `{method}`, {counts[0]:,} / {counts[1]:,} storms", "1 GB", f"{peaks[0]:.0f} MB / {peaks[1]:.0f} MB")
+            peaks = [
+                command(cache, "--method", method, "--target-cov", "1e-5", "--max-samples", str(count))[1]
+                for count in counts
+            ]
+            row(
+                f"peak memory, `{method}`, {counts[0]:,} / {counts[1]:,} storms",
+                "1 GB",
+                f"{peaks[0]:.0f} MB / {peaks[1]:.0f} MB",
+            )
 
 
 def all_sites() -> None:
@@ -49,13 +63,21 @@ def all_sites() -> None:
     results = [ny.run(ny.example(name)) for name in ny.examples()]
     total, later = time.perf_counter() - start, sum(result.seconds["compile"] for result in results[1:])
     compiling = results[0].seconds["compile"]
-    row("all 18 sites to 1%, in one process", "15 s", f"{total:.1f} s, of which {compiling:.1f} s compiling the first and {later:.1f} s the rest")
+    row(
+        "all 18 sites to 1%, in one process",
+        "15 s",
+        f"{total:.1f} s, of which {compiling:.1f} s compiling the first and {later:.1f} s the rest",
+    )
 
 
 def efficiency() -> None:
     """Each time is of a whole `run` on the file, so reading, the surf-zone table and the proposal all count."""
     times = [once(lambda seed=seed: ny.run(CASE, seed=seed)) for seed in range(20)]
-    row("1% at all three limits, after compilation: median / slowest of 20 seeds", "0.5 s", f"{np.median(times):.2f} s / {max(times):.2f} s")
+    row(
+        "1% at all three limits, after compilation: median / slowest of 20 seeds",
+        "0.5 s",
+        f"{np.median(times):.2f} s / {max(times):.2f} s",
+    )
 
     ny.run(CASE, method="crude", target_cov=0.5)
     ours, theirs, values = [], [], []
@@ -66,7 +88,11 @@ def efficiency() -> None:
         baseline = ny.run(CASE, method="crude", seed=seed, target_cov=0.05)
         theirs.append(baseline.seconds["run"] / (baseline.storms / baseline.case.lifetime))
     p = np.mean(values)  # a crude lifetime's variance is known from the better estimate
-    row("variance × time at 1.0 m: `crude` over `conditional` run to 0.3%", "3,000", f"{p * (1 - p) * np.mean(theirs) / np.mean(ours):,.0f}")
+    row(
+        "variance × time at 1.0 m: `crude` over `conditional` run to 0.3%",
+        "3,000",
+        f"{p * (1 - p) * np.mean(theirs) / np.mean(ours):,.0f}",
+    )
 
 
 def throughput(chunks: int = 40) -> None:
@@ -79,7 +105,10 @@ def throughput(chunks: int = 40) -> None:
 
     def with_numpy(threads: int | None) -> None:
         with ThreadPoolExecutor(threads) as pool:
-            done = pool.map(lambda seed: numpy_sliding.storm_sliding(host, np.random.default_rng(seed), crude.CHUNK)[1], range(chunks))
+            done = pool.map(
+                lambda seed: numpy_sliding.storm_sliding(host, np.random.default_rng(seed), crude.CHUNK)[1],
+                range(chunks),
+            )
             waves["numpy"] = sum(done)
 
     ours, *theirs = medians(with_jax, lambda: with_numpy(1), lambda: with_numpy(os.cpu_count()), repeats=5)

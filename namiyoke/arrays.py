@@ -11,6 +11,9 @@ from jax import Array
 Real: TypeAlias = Array | np.ndarray | float
 """A real number or an array of them."""
 
+STATIC = {"static": True}
+"""The metadata of a dataclass field that is not a leaf of its pytree."""
+
 
 def positive_power(base: Real, exponent: Real) -> Array:
     """max(0, base)**exponent, with a zero derivative in place of NaN where base ≤ 0."""

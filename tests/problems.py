@@ -11,7 +11,10 @@ from scipy import integrate, stats
 
 import namiyoke as ny
 
-BENCHMARKS = {entry["name"]: entry for entry in json.loads((Path(__file__).parent / "data/benchmarks.json").read_text())["problems"]}
+BENCHMARKS = {
+    entry["name"]: entry
+    for entry in json.loads((Path(__file__).parent / "data/benchmarks.json").read_text())["problems"]
+}
 _FUNCTIONS = {name: getattr(jnp, name) for name in ("sqrt", "pi", "minimum", "maximum", "sin", "abs", "exp", "where")}
 
 
@@ -26,7 +29,10 @@ def benchmark(name):
     entry = BENCHMARKS[name]
 
     def model():
-        values = {variable["name"]: numpyro.sample(variable["name"], _distribution(variable)) for variable in entry["variables"]}
+        values = {
+            variable["name"]: numpyro.sample(variable["name"], _distribution(variable))
+            for variable in entry["variables"]
+        }
         return eval(entry["margin"], dict(_FUNCTIONS), values)
 
     return ny.Problem(model)
@@ -50,7 +56,12 @@ def on_grid(margin):
     total = 0.0
     for row, first in enumerate(axis):
         second = axis + step * (row * 0.618034 % 1)
-        total += stats.norm.pdf(first) * np.exp(-(second[margin(np, first + step * (np.arange(len(axis)) * 0.754878 % 1 - 0.5), second) <= 0] ** 2) / 2).sum()
+        total += (
+            stats.norm.pdf(first)
+            * np.exp(
+                -(second[margin(np, first + step * (np.arange(len(axis)) * 0.754878 % 1 - 0.5), second) <= 0] ** 2) / 2
+            ).sum()
+        )
     return total * step**2 / np.sqrt(2 * np.pi)
 
 
@@ -58,9 +69,13 @@ PLANAR = {
     "narrow corner": lambda m, x, y: m.maximum(x**2 - 8 * y + 16, -16 * x + y + 32),
     "long ridge": lambda m, x, y: (78064 + 11710 * x) * (0.0104 + 0.00156 * y) - 146.14,
     "three regions": lambda m, x, y: m.minimum(2 - y + m.exp(-0.1 * x**2) + (0.2 * x) ** 4, 4.5 - x * y),
-    "corner and island": lambda m, x, y: m.minimum(m.maximum(3 - x**2 + y**3, 2 - x - 8 * y), (x + 3) ** 2 + (y + 3) ** 2 - 4),
+    "corner and island": lambda m, x, y: m.minimum(
+        m.maximum(3 - x**2 + y**3, 2 - x - 8 * y), (x + 3) ** 2 + (y + 3) ** 2 - 4
+    ),
     "parabola and plane": lambda m, x, y: m.minimum(8 - x**2 - y, 6 - x / 5 - y),
-    "misleading slopes": lambda m, x, y: m.minimum(m.where(x <= 3.5, 0.85 - 0.1 * x, 4 - x), m.where(y <= 2, 2.3 - y, 0.5 - 0.1 * y)),
+    "misleading slopes": lambda m, x, y: m.minimum(
+        m.where(x <= 3.5, 0.85 - 0.1 * x, 4 - x), m.where(y <= 2, 2.3 - y, 0.5 - 0.1 * y)
+    ),
     "hidden island": lambda m, x, y: m.where((x + 2.6) ** 2 + (y - 2.4) ** 2 < 0.25, -1.0, 4.2 - x),
     "indicator": lambda m, x, y: m.where((x + y > 6.5) | (y < -4.7), -1.0, 1.0),
     "ring": lambda m, x, y: 25 - x**2 - y**2,
@@ -68,7 +83,9 @@ PLANAR = {
 
 
 def _jump_probability():
-    smooth = integrate.quad(lambda z: stats.norm.pdf(z, 4) * stats.norm.sf((10 - z) / np.hypot(0.5, 1)), -5, 5, epsabs=0)[0]
+    smooth = integrate.quad(
+        lambda z: stats.norm.pdf(z, 4) * stats.norm.sf((10 - z) / np.hypot(0.5, 1)), -5, 5, epsabs=0
+    )[0]
     return smooth + integrate.quad(lambda z: stats.norm.pdf(z, 4) * stats.norm.sf(z), 5, 15, epsabs=0)[0]
 
 
@@ -77,9 +94,13 @@ def awkward(name):
     if name in PLANAR:
         return standard(lambda u: PLANAR[name](jnp, u[0], u[1])), on_grid(PLANAR[name])
     if name == "jump":
-        return standard(lambda u: jnp.where(4 + u[2] <= 5, 10 + 0.5 * u[0] - u[1] - 4 - u[2], 4 + u[2] - u[1]), 3), _jump_probability()
+        return standard(
+            lambda u: jnp.where(4 + u[2] <= 5, 10 + 0.5 * u[0] - u[1] - 4 - u[2], 4 + u[2] - u[1]), 3
+        ), _jump_probability()
     if name == "twenty exponentials":
-        return ny.Problem(lambda: numpyro.sample("x", dist.Exponential().expand([20])).sum() - 8.951), stats.gamma.cdf(8.951, 20)
+        return ny.Problem(lambda: numpyro.sample("x", dist.Exponential().expand([20])).sum() - 8.951), stats.gamma.cdf(
+            8.951, 20
+        )
     if name == "sphere in 30":
         return standard(lambda u: 80 - u @ u, 30), stats.chi2.sf(80, 30)
     if name == "any of 20":

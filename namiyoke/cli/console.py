@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import jax
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
@@ -69,7 +68,9 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
 
 
 def use_compilation_cache() -> None:
-    """Keep compiled kernels in the user's cache folder, unless JAX has been given one. Do without if it is read-only."""
+    """Keep compiled kernels in the user's cache folder, if it is writable and JAX has been given no other."""
+    import jax
+
     if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         try:
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "namiyoke"

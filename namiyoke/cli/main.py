@@ -1,5 +1,6 @@
 """The commands and their options. NumPyro is imported only once a case has proved valid."""
 
+import gc
 import io
 import json
 import sys
@@ -24,14 +25,20 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(_: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Probabilistic design of breakwaters. Exits with 2 on bad input, and 3 when a run misses its target."""
 
 
 @app.command()
 def init(
     study: Annotated[str, typer.Argument(help=f"One of: {', '.join(cases.SCHEMAS)}.")],
-    example: Annotated[str | None, typer.Option(metavar="NAME", help="Print a built breakwater instead: nagao-01 to nagao-18.")] = None,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Print a built breakwater instead: nagao-01 to nagao-18.")
+    ] = None,
 ) -> None:
     """Print a commented case file to start from."""
     with plain_messages():
@@ -44,17 +51,25 @@ def run(
     case: Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.", readable=False)],
     method: Annotated[str | None, typer.Option(metavar="NAME", help="conditional (the default) or crude.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same numbers.")] = 0,
-    target_cov: Annotated[float, typer.Option(metavar="X", help="The coefficient of variation to reach at every limit.")] = 0.01,
-    max_samples: Annotated[int | None, typer.Option(metavar="N", min=1000, help="Stop after this many storms, target met or not.")] = None,
+    target_cov: Annotated[
+        float, typer.Option(metavar="X", help="The coefficient of variation to reach at every limit.")
+    ] = 0.01,
+    max_samples: Annotated[
+        int | None, typer.Option(metavar="N", min=1000, help="Stop after this many storms, target met or not.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document instead of the table.")] = False,
 ) -> None:
     """Run the study that a case file describes."""
     if not 0 < target_cov < 1:
-        raise typer.BadParameter(f"found {target_cov}; must be above 0 and below 1 (0.01 is 1%)", param_hint="--target-cov")
+        raise typer.BadParameter(
+            f"found {target_cov}; must be above 0 and below 1 (0.01 is 1%)", param_hint="--target-cov"
+        )
     with plain_messages(), progress_bar() as progress:
         loaded = cases.load_case(case)
         use_compilation_cache()
-        result = namiyoke.run(loaded, method=method, seed=seed, target_cov=target_cov, max_samples=max_samples, progress=progress)
+        result = namiyoke.run(
+            loaded, method=method, seed=seed, target_cov=target_cov, max_samples=max_samples, progress=progress
+        )
     if as_json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
@@ -66,5 +81,12 @@ def run(
 def main() -> None:
     """The entry point."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not lose the result
-    app(prog_name="namiyoke")
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a name that the terminal cannot show must not lose the result
+    # Importing JAX and tracing make many objects and little garbage. Collecting it, also at exit, would take a second.
+    gc.set_threshold(500_000, 50, 50)
+    try:
+        app(prog_name="namiyoke")
+    finally:
+        gc.freeze()

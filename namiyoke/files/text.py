@@ -11,7 +11,12 @@ from namiyoke.errors import CaseError
 LARGEST_CASE = 2**20
 """In bytes."""
 
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 def read_text(path: Path, largest: int) -> str:
@@ -39,7 +44,11 @@ def _decode(path: Path, data: bytes) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        warnings.warn(f"{path}: not UTF-8, so it was read as {name}; save it as UTF-8 if any text looks wrong", UnicodeWarning, stacklevel=2)
+        warnings.warn(
+            f"{path}: not UTF-8, so it was read as {name}; save it as UTF-8 if any text looks wrong",
+            UnicodeWarning,
+            stacklevel=2,
+        )
         return text
     raise CaseError(f"{path}: not a text file in UTF-8, UTF-16, Shift-JIS or Windows-1252")
 

@@ -27,7 +27,9 @@ _EXPOSED = 40  # a known failure whose weight is this many times pf gets a compo
 _LAST_RESORT = 200_000  # plain draws, where nothing at all was found
 
 
-def failure_probability(problem: Problem, *, seed: int = 0, target_cov: float = 0.02, samples: int | None = None) -> SamplingResult:
+def failure_probability(
+    problem: Problem, *, seed: int = 0, target_cov: float = 0.02, samples: int | None = None
+) -> SamplingResult:
     """Reach `target_cov` within `samples` calls (default 5×10⁶). `method` and `steps` of the result say how.
 
     A likely failure is sampled crudely. Otherwise the failure regions are sought in independent ways, a mixture is
@@ -40,14 +42,21 @@ def failure_probability(problem: Problem, *, seed: int = 0, target_cov: float = 
     margin, rng = Evaluator(problem), generator(seed, 1)
 
     def crudely(steps: list[str], most: float = math.inf, short: bool = False) -> SamplingResult:
-        result = run_crude(problem, seed, Stop(target_cov, int(max(min(stop.budget - margin.calls, most), 1))), short=short)
+        result = run_crude(
+            problem, seed, Stop(target_cov, int(max(min(stop.budget - margin.calls, most), 1))), short=short
+        )
         return after(result, margin.calls, *steps, nan_count=margin.undefined)
 
     pilot = rng.standard_normal((margin.batch(_PILOT), problem.dimension))
     known = pilot[margin(pilot) <= 0]
     steps = [f"pilot: {len(known):,} of {len(pilot):,} plain draws failed"]
     if len(known) >= 0.3 * len(pilot) or len(known) * (1 + 1.5 * _OVERHEAD * target_cov**2) >= len(pilot):
-        return announce(crudely([*steps, "failure is likely enough for crude Monte Carlo, which misses no region"], short=target_cov > 0.005))
+        return announce(
+            crudely(
+                [*steps, "failure is likely enough for crude Monte Carlo, which misses no region"],
+                short=target_cov > 0.005,
+            )
+        )
 
     found = explore(margin, rng, known, stop.budget // 2)
     steps += found.steps
@@ -66,7 +75,9 @@ def failure_probability(problem: Problem, *, seed: int = 0, target_cov: float = 
         doubt = _doubt(result, margin.calls - before, proposal, found, len(known), len(pilot))
         if not doubt:
             check = f"check: the proposal covers all {len(found.failures):,} failures that the searches found"
-            return announce(after(result, 0, *steps, f"importance sampling: {margin.calls - before:,} fresh points", check))
+            return announce(
+                after(result, 0, *steps, f"importance sampling: {margin.calls - before:,} fresh points", check)
+            )
         if stop.budget - margin.calls < _OVERHEAD:
             return announce(replace(after(result, 0, *steps), converged=False, reason=doubt))
 
@@ -77,7 +88,9 @@ def failure_probability(problem: Problem, *, seed: int = 0, target_cov: float = 
     return announce(after(result, 0, *steps, f"{doubt}, so subset simulation takes over"))
 
 
-def _adapt(margin: Evaluator, rng: np.random.Generator, found: Exploration, stop: Stop, steps: list[str]) -> tuple[Mixture, float, float]:
+def _adapt(
+    margin: Evaluator, rng: np.random.Generator, found: Exploration, stop: Stop, steps: list[str]
+) -> tuple[Mixture, float, float]:
     """Refit the cover to weighted failures. Also gives a rough pf, and the relative variance of one weight."""
     assert found.cover is not None
     proposal, pf, spread = found.cover, 0.0, math.inf
@@ -96,22 +109,37 @@ def _adapt(margin: Evaluator, rng: np.random.Generator, found: Exploration, stop
             if rival_spread < spread / 2:
                 proposal, spread = rival, max(rival_spread, 1.0)
                 break
-        proposal = Mixture.blend((0.8, fit_mixture(u, tempered(log_weights, min(len(u) / 4, 100)), rng)), (0.2, found.cover))
-        if size > max(150, 8 * margin.dimension) or (rounds > 1 and size > count / 8) or margin.calls + count > 0.75 * stop.budget:
+        proposal = Mixture.blend(
+            (0.8, fit_mixture(u, tempered(log_weights, min(len(u) / 4, 100)), rng)), (0.2, found.cover)
+        )
+        if (
+            size > max(150, 8 * margin.dimension)
+            or (rounds > 1 and size > count / 8)
+            or margin.calls + count > 0.75 * stop.budget
+        ):
             break
 
-    proposal, patches = defended(proposal), []
-    patched = proposal
-    while pf > 0 and len(patches) < _MOST_PATCHES and (exposure := patched.log_weight(found.failures)).max() > math.log(_EXPOSED * pf):
+    patched = proposal = defended(proposal)
+    patches: list[Gaussian] = []
+    while (
+        pf > 0
+        and len(patches) < _MOST_PATCHES
+        and (exposure := patched.log_weight(found.failures)).max() > math.log(_EXPOSED * pf)
+    ):
         patches.append(Gaussian.round(found.failures[exposure.argmax()]))
         patched = Mixture.blend((1.0, proposal), (0.015 * len(patches), Mixture(patches)))
-    steps.append(f"fitted a mixture of {len(patched.components)} Gaussians in {rounds} round(s), {len(patches)} of them for failures left uncovered")
+    steps.append(
+        f"fitted a mixture of {len(patched.components)} Gaussians in {rounds} round(s), "
+        f"{len(patches)} of them for failures left uncovered"
+    )
     return patched, pf, spread
 
 
 def _doubt(result: SamplingResult, drawn: int, proposal: Mixture, found: Exploration, hits: int, trials: int) -> str:
     """Why the importance sampling should not be believed, or empty."""
-    if result.pf == 0 or (not result.converged and not result.reason.startswith("the budget") and "NaN" not in result.reason):
+    if result.pf == 0 or (
+        not result.converged and not result.reason.startswith("the budget") and "NaN" not in result.reason
+    ):
         return result.reason
     if proposal.log_weight(found.failures).max() > math.log(4 * max(result.std_error, 1e-300) * drawn):
         return "one draw at a known failure would move the estimate by more than its error"

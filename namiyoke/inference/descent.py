@@ -6,6 +6,7 @@ gradient, so its scale does not matter. Nothing here costs more than a vector of
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -49,9 +50,17 @@ class Descent(NamedTuple):
         return self.u - self.distance * self.normal
 
 
+def dot(a: Array, b: Array) -> Array:
+    """Over the last axis. A short sum is written out, which lets it fuse with its neighbours under `vmap`."""
+    products = a * b
+    if products.shape[-1] > 12:
+        return products.sum(axis=-1)
+    return reduce(jnp.add, jnp.unstack(products, axis=-1))
+
+
 def length(vector: Array) -> Array:
     """The Euclidean norm over the last axis."""
-    return jnp.sqrt(jnp.sum(vector * vector, axis=-1))
+    return jnp.sqrt(dot(vector, vector))
 
 
 def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
@@ -70,17 +79,21 @@ def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
         first = jnp.isinf(state.residual)
 
         # The change in ½|u|² + μ·g + ½ρ·g², with the old point's multiplier and scale.
-        multiplier = state.distance - state.u @ state.normal
+        multiplier = state.distance - dot(state.u, state.normal)
         scaled = margin / state.slope
-        change = move @ (state.u + move / 2) + (scaled - state.distance) * (multiplier + _PENALTY / 2 * (scaled + state.distance))
-        accepted = jnp.isfinite(margin) & jnp.isfinite(slope) & (slope > 0) & (first | (change < 1e-13 * (1 + radius**2)))
+        change = dot(move, state.u + move / 2) + (scaled - state.distance) * (
+            multiplier + _PENALTY / 2 * (scaled + state.distance)
+        )
+        accepted = (
+            jnp.isfinite(margin) & jnp.isfinite(slope) & (slope > 0) & (first | (change < 1e-13 * (1 + radius**2)))
+        )
 
         normal, distance = gradient / slope, margin / slope
-        along = u - (u @ normal) * normal
-        sideways = move - (move @ normal) * normal
-        bend = sideways @ (sideways + (distance - u @ normal) * (normal - state.normal * state.slope / slope))
-        secant = jnp.where(bend > 0, jnp.clip(sideways @ sideways / bend, 1e-3, 30), 3.0)
-        stretch = jnp.where(~first & (sideways @ sideways > 0.5 * move @ move), secant, 1.0)
+        along = u - dot(u, normal) * normal
+        sideways = move - dot(move, normal) * normal
+        bend = dot(sideways, sideways + (distance - dot(u, normal)) * (normal - state.normal * state.slope / slope))
+        secant = jnp.where(bend > 0, jnp.clip(dot(sideways, sideways) / bend, 1e-3, 30), 3.0)
+        stretch = jnp.where(~first & (dot(sideways, sideways) > 0.5 * dot(move, move)), secant, 1.0)
         step = -distance * normal - stretch * along
         reach = (4 + radius) / jnp.maximum(length(step), 4 + radius)
         residual = jnp.hypot(distance, length(along)) / (1 + radius)
@@ -89,10 +102,14 @@ def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
         retried = state._replace(fraction=state.fraction * jnp.where(first, 0.8, 0.4))
         chosen: Descent = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), moved, retried)
         crossed = jnp.where(origin_fails, margin > 0, margin <= 0)
-        return chosen._replace(calls=state.calls + 1, crossed=jnp.where(crossed, jnp.minimum(state.crossed, radius), state.crossed))
+        return chosen._replace(
+            calls=state.calls + 1, crossed=jnp.where(crossed, jnp.minimum(state.crossed, radius), state.crossed)
+        )
 
     zero, one, inf = jnp.zeros_like(start), jnp.ones(()), jnp.full((), jnp.inf)
-    return jax.lax.while_loop(going, advance, Descent(zero, zero, one, 0 * one, inf, start, one, jnp.zeros((), int), inf))
+    return jax.lax.while_loop(
+        going, advance, Descent(zero, zero, one, 0 * one, inf, start, one, jnp.zeros((), int), inf)
+    )
 
 
 def curvature_checks(dimension: int) -> int:
@@ -107,19 +124,23 @@ def is_minimum(slope_at: Slope, state: Descent) -> Array:
     is one. A flat direction, as on a sphere, passes.
     """
     u, normal = state.u, state.normal
-    factor = -(u @ normal) / state.slope
+    factor = -(dot(u, normal)) / state.slope
     _, hessian_times = jax.linearize(lambda point: slope_at(point)[1], u)
 
     def tangent(vector: Array) -> Array:
-        return vector - (vector @ normal) * normal
+        return vector - dot(vector, normal) * normal
 
     def iterate(_: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         residual, direction, convex = carry
         image = tangent((1 + 1e-5) * direction + factor * hessian_times(direction))
-        size, curvature = residual @ residual, direction @ image
+        size, curvature = dot(residual, residual), dot(direction, image)
         live = size > 1e-20
         residual = jnp.where(live, residual - size / curvature * image, 0.0)
-        return residual, tangent(residual + jnp.where(live, residual @ residual / size, 0.0) * direction), convex & ~(live & (curvature < 0))
+        return (
+            residual,
+            tangent(residual + jnp.where(live, dot(residual, residual) / size, 0.0) * direction),
+            convex & ~(live & (curvature < 0)),
+        )
 
     seed = tangent(jnp.asarray(np.random.default_rng(0).standard_normal(len(u))))
     return jax.lax.fori_loop(0, curvature_checks(len(u)), iterate, (seed, seed, jnp.array(True)))[2]

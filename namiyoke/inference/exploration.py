@@ -40,20 +40,29 @@ def explore(margin: Evaluator, rng: np.random.Generator, known: np.ndarray, budg
     points, remark = find_points(margin)
     if len(points) and margin(np.zeros((1, margin.dimension)))[0] <= 0:
         points, remark = points[:0], "the origin fails although failure is rare, so design points say nothing of it"
-    steps = [f"gradient search: {len(points)} design point(s), the nearest at {np.linalg.norm(points[0]):.3f}" if len(points) else f"gradient search: {remark.partition(':')[0]}"]
+    steps = [
+        f"gradient search: {len(points)} design point(s), the nearest at {np.linalg.norm(points[0]):.3f}"
+        if len(points)
+        else f"gradient search: {remark.partition(':')[0]}"
+    ]
     guided = around(points) if len(points) else None
     parts = [guided] if guided else []
     found = [points, known]
 
     count = margin.batch(min(_WIDE, budget // 4))
-    wide = rng.standard_normal((count, margin.dimension)) * rng.uniform(1.3, 1.3 + 3.5 / margin.dimension**0.35, (count, 1))
+    wide = rng.standard_normal((count, margin.dimension)) * rng.uniform(
+        1.3, 1.3 + 3.5 / margin.dimension**0.35, (count, 1)
+    )
     wide = wide[margin(wide) <= 0]
     steps.append(f"widened draws: {len(wide):,} of {count:,} failed")
     if len(starts := np.concatenate([known, wide])):
         # The nearest failures matter most, and a random choice of the rest keeps every region. Chains then settle each
         # into the likely part of its region.
         starts = starts[np.argsort(np.linalg.norm(starts, axis=1))]
-        chosen = np.resize(np.concatenate([starts[: _CHAINS // 2], rng.permutation(starts[_CHAINS // 2 :])]), (_CHAINS, margin.dimension))
+        chosen = np.resize(
+            np.concatenate([starts[: _CHAINS // 2], rng.permutation(starts[_CHAINS // 2 :])]),
+            (_CHAINS, margin.dimension),
+        )
         moves = int(np.clip(budget // (4 * _CHAINS), 2, _MOVES))
         states = [u for u, _ in Chains(margin, rng).walk(chosen, np.zeros(_CHAINS), lambda trial: trial <= 0, moves)]
         cloud = np.concatenate(states[moves // 2 :: 2])

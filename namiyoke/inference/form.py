@@ -60,7 +60,10 @@ class FormResult:
         if not self.converged:
             return f"{type(self).__name__}: failed after {self.calls} calls: {self.reason}"
         width = max(len("variable"), *map(len, self.alpha))
-        lines = [self._headline(), f"  {'variable':<{width}}  {'design point':>14}  {'alpha':>14}  {'partial factor':>14}"]
+        lines = [
+            self._headline(),
+            f"  {'variable':<{width}}  {'design point':>14}  {'alpha':>14}  {'partial factor':>14}",
+        ]
         for name in self.alpha:
             cells = (_cell(column[name]) for column in (self.design_point, self.alpha, self.partial_factors))
             lines.append(f"  {name:<{width}}  " + "  ".join(f"{cell:>14}" for cell in cells))
@@ -70,7 +73,11 @@ class FormResult:
 
 
 def _cell(value: Any) -> str:
-    return f"{value:.6g}" if not np.ndim(value) else np.array2string(np.ravel(value), precision=3, threshold=4, edgeitems=2)
+    return (
+        f"{value:.6g}"
+        if not np.ndim(value)
+        else np.array2string(np.ravel(value), precision=3, threshold=4, edgeitems=2)
+    )
 
 
 def form(problem: Problem, *, starts: int = STARTS, characteristic: Mapping[str, Real] | None = None) -> FormResult:
@@ -84,7 +91,9 @@ def form(problem: Problem, *, starts: int = STARTS, characteristic: Mapping[str,
     return announce(nearest(problem, starts, not is_traced(problem), dict(characteristic or {})), problem)
 
 
-def design_points(problem: Problem, *, starts: int = 2 * STARTS, characteristic: Mapping[str, Real] | None = None) -> list[FormResult]:
+def design_points(
+    problem: Problem, *, starts: int = 2 * STARTS, characteristic: Mapping[str, Real] | None = None
+) -> list[FormResult]:
     """Every local design point that searches from `starts` directions find, nearest first. Not for `jit` or `vmap`.
 
     It warns if there is none, or if failure was seen nearer than the first.
@@ -102,7 +111,11 @@ def design_points(problem: Problem, *, starts: int = 2 * STARTS, characteristic:
 def local_points(problem: Problem, starts: int) -> tuple[np.ndarray, Status, int]:
     """The distinct design points as rows, nearest first, with the status of the nearest and the calls."""
     found, kept = jax.device_get(_all(problem, starts))
-    return found.points[kept][np.argsort(found.radius[kept], kind="stable")], Status(int(found.status)), int(found.calls)
+    return (
+        found.points[kept][np.argsort(found.radius[kept], kind="stable")],
+        Status(int(found.status)),
+        int(found.calls),
+    )
 
 
 def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, Real] | None) -> None:
@@ -112,7 +125,9 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
     if problem.system is not None:
         raise ValueError("a system has a design point for each margin; use system_form, or problem.component(name)")
     if problem.dimension > MOST_DIMENSIONS:
-        raise ValueError(f"FORM takes at most {MOST_DIMENSIONS} variables, and the model has {problem.dimension}; use a sampler")
+        raise ValueError(
+            f"FORM takes at most {MOST_DIMENSIONS} variables, and the model has {problem.dimension}; use a sampler"
+        )
     if unknown := [name for name in characteristic or {} if name not in problem.names]:
         raise ValueError(f"characteristic: no variable {unknown[0]!r}; the model has {', '.join(problem.names)}")
 
@@ -127,13 +142,18 @@ def _all(problem: Problem, starts: int) -> tuple[Search, Array]:
 def nearest(problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real]) -> FormResult:
     """`form` without its checks and warnings."""
     found = search(jax.lax.stop_gradient(problem), int(starts), thorough)
-    best = jnp.argmin(found.radius)
-    rivals = distinct(found) & (normal.log_cdf(-jnp.minimum(found.radius, 1e100)) > np.log(_RIVAL) + normal.log_cdf(-found.radius[best]))
-    return _describe(problem, found.points[best], found.status, found.calls, jnp.maximum(rivals.sum() - 1, 0), characteristic)
+    rivals = distinct(found) & (
+        normal.log_cdf(-jnp.minimum(found.radius, 1e100)) > np.log(_RIVAL) + normal.log_cdf(-found.radius.min())
+    )
+    return _describe(
+        problem, found.nearest, found.status, found.calls, jnp.maximum(rivals.sum() - 1, 0), characteristic
+    )
 
 
 @jax.jit
-def _describe(problem: Problem, found: Array, status: Array, calls: Array, others: Array, characteristic: dict[str, Real]) -> FormResult:
+def _describe(
+    problem: Problem, found: Array, status: Array, calls: Array, others: Array, characteristic: dict[str, Real]
+) -> FormResult:
     converged = status == Status.CONVERGED
     valid = jnp.where(converged, 1.0, jnp.nan)  # a factor, so that a failure's derivatives are NaN as well
     beta = valid * implicit.reliability_index(problem, found)
@@ -168,7 +188,10 @@ Result = TypeVar("Result", bound=FormResult)
 def on_host(result: Result, problem: Problem) -> Result:
     """The result in plain Python numbers and NumPy arrays, with the variables in the model's order."""
     plain: Result = jax.tree.map(lambda leaf: leaf.item() if leaf.ndim == 0 else leaf, jax.device_get(result))
-    columns: dict[str, Any] = {column: {name: getattr(plain, column)[name] for name in problem.names} for column in ("design_point", "alpha", "partial_factors")}
+    columns: dict[str, Any] = {
+        column: {name: getattr(plain, column)[name] for name in problem.names}
+        for column in ("design_point", "alpha", "partial_factors")
+    }
     return replace(plain, **columns)
 
 
@@ -180,6 +203,9 @@ def announce(result: Result, problem: Problem) -> Result:
     if not result.converged:
         warnings.warn(result.reason, ConvergenceWarning, stacklevel=3)
     elif result.other_points:
-        message = f"pf leaves out {result.other_points} more design point(s) that matter; see design_points and failure_probability"
+        message = (
+            f"pf leaves out {result.other_points} more design point(s) that matter; "
+            "see design_points and failure_probability"
+        )
         warnings.warn(message, ValidityWarning, stacklevel=3)
     return result

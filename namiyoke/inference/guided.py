@@ -23,10 +23,12 @@ Point = FormResult | np.ndarray | Sequence[float]
 
 
 def find_points(margin: Evaluator) -> tuple[np.ndarray, str]:
-    """The design points of a problem or a system, nearest first, and what is amiss with them. `margin` counts the calls."""
+    """The design points, nearest first, and what is amiss with them. `margin` counts the calls."""
     problem = margin.problem
     if problem.dimension > MOST_DIMENSIONS:
-        return np.zeros((0, problem.dimension)), f"no design point was sought among more than {MOST_DIMENSIONS} variables"
+        return np.zeros(
+            (0, problem.dimension)
+        ), f"no design point was sought among more than {MOST_DIMENSIONS} variables"
     parts = [problem] if problem.system is None else [problem.component(name) for name in problem.components]
     try:
         searches = [_all_points(part) for part in parts]
@@ -83,10 +85,14 @@ def importance_sampling(
         return announce(run_own_proposal(log, problem, proposal, seed))
 
     margin, rng = Evaluator(problem), generator(seed, 0)
-    points, fault = find_points(margin) if centres is None else (_given_points("centres", centres, problem.dimension), "")
+    points, fault = (
+        find_points(margin) if centres is None else (_given_points("centres", centres, problem.dimension), "")
+    )
     log.steps.append(f"sampled around {len(points)} point(s)" if len(points) else "sampled from the model itself")
     # The design points belong to the rarer side, which a few plain draws tell.
-    likely = np.mean(margin(rng.standard_normal((margin.batch(min(100, stop.budget // 10)), problem.dimension))) <= 0) > 0.5
+    likely = (
+        np.mean(margin(rng.standard_normal((margin.batch(min(100, stop.budget // 10)), problem.dimension))) <= 0) > 0.5
+    )
     if not len(points):
         points, fault = np.zeros((1, problem.dimension)), ""  # crude sampling misses nothing
     draw = drawing(margin, defended(around(points)), rng)
@@ -94,7 +100,12 @@ def importance_sampling(
 
 
 def line_sampling(
-    problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None, direction: Point | None = None
+    problem: Problem,
+    *,
+    seed: int = 0,
+    samples: int | None = None,
+    target_cov: float | None = None,
+    direction: Point | None = None,
 ) -> SamplingResult:
     """Spend `samples` calls (default 20,000), or stop sooner at `target_cov` (within 5×10⁶). A line takes about 12.
 
@@ -102,7 +113,9 @@ def line_sampling(
     """
     stop = begin("line_sampling", problem, seed, samples, target_cov, count=20_000, budget=5 * 10**6, least=100)
     margin, log = Evaluator(problem), Log("line_sampling", stop)
-    points, fault = find_points(margin) if direction is None else (_given_points("direction", direction, problem.dimension), "")
+    points, fault = (
+        find_points(margin) if direction is None else (_given_points("direction", direction, problem.dimension), "")
+    )
     if direction is not None and (len(points) != 1 or not points.any()):
         raise ValueError("direction must be one point other than the origin")
     radii = np.linalg.norm(points, axis=1)
@@ -113,7 +126,11 @@ def line_sampling(
     else:
         unit, distance = points[0] / radii[0], radii[0]
         # A region that lies across the lines is met by so few of them that the standard error does not show it.
-        across = (np.abs(points @ unit) < 0.7 * radii) & (log_ndtr(-radii) > log_ndtr(-distance) - np.log(1000)) & (radii > 2.5)
+        across = (
+            (np.abs(points @ unit) < 0.7 * radii)
+            & (log_ndtr(-radii) > log_ndtr(-distance) - np.log(1000))
+            & (radii > 2.5)
+        )
         if across.any():
             fault = "another design point lies across the lines; use importance_sampling or failure_probability"
     return announce(run_lines(log, margin, generator(seed, 0), unit, distance, fault))
@@ -123,7 +140,9 @@ def _given_points(name: str, given: Any, dimension: int) -> np.ndarray:
     listed = given if isinstance(given, list | tuple) else [given]
     points = np.array([item.u if isinstance(item, FormResult) else item for item in listed], float)
     if not points.size or (points.shape[-1] != dimension and dimension > 1):
-        raise ValueError(f"{name} must be FORM results, or points of standard normal space with {dimension} coordinates")
+        raise ValueError(
+            f"{name} must be FORM results, or points of standard normal space with {dimension} coordinates"
+        )
     if not np.isfinite(points).all():
         raise ValueError(f"{name} is not finite; did the FORM search fail?")
     return points.reshape(-1, dimension)

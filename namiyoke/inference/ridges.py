@@ -136,4 +136,6 @@ def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, share: np.
     mass = share * SPACING * np.exp(-(radius**2) / 2) * scales[:, :-1].prod(axis=1) / np.sqrt(2 * np.pi)
     # The standard normal itself stands for the half of the space behind the origin.
     origin = (np.zeros_like(u[0]), np.eye(u.shape[1]), np.ones_like(u[0]), 1.0)
-    return Ridges(*(np.concatenate([[first], rest]) for first, rest in zip(origin, (u, axes, scales, mass), strict=True)))
+    return Ridges(
+        *(np.concatenate([[first], rest]) for first, rest in zip(origin, (u, axes, scales, mass), strict=True))
+    )

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.inference.descent import Slope, curvature_checks, descend, is_minimum, length
+from namiyoke.inference.descent import Slope, curvature_checks, descend, dot, is_minimum, length
 from namiyoke.probability.problem import Problem
 
 STARTS = 16
+_BEYOND = 1.25  # the probes' radius, over that of the first point
 MOST_DIMENSIONS = 2000
 """FORM's results are built from square matrices of the problem's dimension."""
 
@@ -29,23 +30,47 @@ class Status(IntEnum):
 
 REASONS = {
     Status.CONVERGED: "",
-    Status.NO_SURFACE: "no design point: the margin did not change sign anywhere that the search went, so failure may be impossible, or certain",
+    Status.NO_SURFACE: (
+        "no design point: the margin did not change sign anywhere that the search went, "
+        "so failure may be impossible, or certain"
+    ),
     Status.NO_MINIMUM: (
         "no design point: the nearest failure found is not a smooth minimum of the distance, as at a corner or a jump, "
         "or where the margin is flat; use failure_probability"
     ),
-    Status.UNDEFINED: "no design point: the margin is not a finite number at the origin; check the distributions' parameters",
-    Status.TOO_CURVED: "the surface curves towards the origin too strongly for a second-order formula; use failure_probability",
+    Status.UNDEFINED: (
+        "no design point: the margin is not a finite number at the origin; check the distributions' parameters"
+    ),
+    Status.TOO_CURVED: (
+        "the surface curves towards the origin too strongly for a second-order formula; use failure_probability"
+    ),
 }
 
 
 class Search(NamedTuple):
     """Where each start led. `radius` is infinite for one that was not tried, or found no minimum."""
 
+    nearest: Array
     points: Array
     radius: Array
     status: Array
     calls: Array
+
+
+class _Progress(NamedTuple):
+    """`points` and `radii` are only written, so that they cost nothing where only the nearest point is wanted."""
+
+    pending: Array
+    first: tuple[Array, Array]
+    best: tuple[Array, Array]
+    points: Array
+    radii: Array
+    crossed: Array
+    calls: Array
+
+
+def _either(condition: Array, new: tuple[Array, Array], old: tuple[Array, Array]) -> tuple[Array, Array]:
+    return jnp.where(condition, new[0], old[0]), jnp.where(condition, new[1], old[1])
 
 
 def slope_of(problem: Problem) -> Slope:
@@ -82,51 +107,86 @@ def search(problem: Problem, starts: int, thorough: Array | bool) -> Search:
     slope_at, dimension = slope_of(problem), problem.dimension
     at_origin = problem.margin(jnp.zeros(dimension))
     origin_fails = at_origin <= 0
-    directions = _directions(dimension, starts)
+    directions = jnp.vstack(
+        [np.zeros(dimension), _directions(dimension, starts), _directions(dimension, 2 * dimension + 2)[-1]]
+    )
+    ladder = jnp.array([3.0, 6.0, 1.5, 9.0, 4.5])[
+        (np.arange(starts + 2) - 1) // 2 % 5
+    ]  # radii, if the first search fails
 
     def attempt(start: Array) -> tuple[Array, Array, Array, Array]:
         """The point reached, its radius if it is a design point, a radius known to cross the surface, and the calls."""
         state = descend(slope_at, start, origin_fails)
         point, radius = state.point, length(state.point)
         safe_side, failed_side = jax.vmap(problem.margin)(point + np.array([[1e-4], [-1e-4]]) * state.normal)
-        facing = jnp.where(origin_fails, 1, -1) * (point @ state.normal) > -1e-6
-        good = state.converged & ~(safe_side <= 0) & ~(failed_side > 0) & (facing | jnp.isnan(at_origin)) & is_minimum(slope_at, state)
+        facing = jnp.where(origin_fails, 1, -1) * dot(point, state.normal) > -1e-6
+        good = (
+            state.converged
+            & ~(safe_side <= 0)
+            & ~(failed_side > 0)
+            & (facing | jnp.isnan(at_origin))
+            & is_minimum(slope_at, state)
+        )
         # A search that stalls on the surface, as at a corner, shows that failure comes about that near.
         stalled = ~state.converged & jnp.isfinite(state.residual) & (jnp.abs(state.distance) < 1e-3)
         crossed = jnp.minimum(state.crossed, jnp.where(stalled, radius + 0.05, jnp.inf))
         return point, jnp.where(good, radius, jnp.inf), crossed, state.calls + 2 + curvature_checks(dimension)
 
-    def probe(point: Array, radius: Array) -> tuple[Array, Array]:
-        """The further starts, given where the first search ended, and which of them to follow."""
-        found = jnp.isfinite(radius)
-        ladder = np.array([3.0, 6.0, 1.5, 9.0, 4.5])[np.arange(starts) // 2 % 5]
-        probes = jnp.where(found, 1.25 * jnp.maximum(radius, 1.0), ladder)[:, None] * directions
-        margins, gradients = jax.vmap(slope_at)(probes)
-        plane = jnp.where(origin_fails, -1, 1) * (margins - jnp.sum(gradients * probes, axis=1))
-        slopes = length(gradients)
-        promising = jnp.where(slopes > 0, plane < (radius - 1e-6) * slopes, jnp.where(origin_fails, margins > 0, margins <= 0))
-        # One more start, just off a stationary point that is not a minimum, runs down from it.
-        beside = point + 0.1 * _directions(dimension, 2 * dimension + 2)[-1]
-        wanted = jnp.concatenate([jnp.array([False]), thorough | ~found | promising, ~found[None]])
-        return wanted, jnp.concatenate([point[None], probes, beside[None]])
+    def start_at(index: Array, first_point: Array, first_radius: Array) -> Array:
+        """Start 0 is the origin and the last lies just off the first point, to run down from it if it is no minimum."""
+        reach = jnp.where(jnp.isfinite(first_radius), _BEYOND * jnp.maximum(first_radius, 1.0), ladder[index])
+        return jnp.where(index > starts, first_point + 0.1 * directions[index], reach * directions[index])
 
-    def follow(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def probe(point: Array, radius: Array) -> Array:
+        """Which starts to follow, given where the first search ended."""
+        lost = jnp.isinf(radius)
+
+        def promises(direction: Array) -> Array:
+            u = _BEYOND * jnp.maximum(radius, 1.0) * direction
+            margin, gradient = slope_at(u)
+            side, slope = jnp.where(origin_fails, -1, 1), length(gradient)
+            nearer = side * (margin - dot(gradient, u)) < (radius - 1e-6) * slope
+            elsewhere = -side * dot(gradient, point) < 0.8 * radius * slope  # else it leads back to the same point
+            crossed = origin_fails != (margin <= 0)
+            return jnp.where(slope > 0, nearer & (elsewhere | crossed), crossed)
+
+        promising = jax.lax.map(promises, directions[1:-1])
+        return jnp.concatenate([jnp.array([False]), thorough | lost | promising, lost[None]])
+
+    def follow(state: _Progress) -> _Progress:
         """One loop serves the first search and the later ones, so that the search is compiled once."""
-        pending, points, radii, crossed, calls = carry
-        index = jnp.argmax(pending)
-        point, radius, nearest, spent = attempt(points[index])
+        index = jnp.argmax(state.pending)
+        point, radius, crossed, calls = attempt(start_at(index, *state.first))
         this = jnp.arange(starts + 2) == index
-        done = (pending & ~this, jnp.where(this[:, None], point, points))
-        pending, points = jax.lax.cond(index == 0, lambda: probe(point, radius), lambda: done)
-        return pending, points, jnp.where(this, radius, radii), jnp.minimum(crossed, nearest), calls + spent
+        return _Progress(
+            pending=jax.lax.cond(index == 0, lambda: probe(point, radius), lambda: state.pending & ~this),
+            first=_either(index == 0, (point, radius), state.first),
+            best=_either(radius < state.best[1] - 1e-9, (point, radius), state.best),
+            points=jnp.where(this[:, None], point, state.points),
+            radii=jnp.where(this, radius, state.radii),
+            crossed=jnp.minimum(state.crossed, crossed),
+            calls=state.calls + calls,
+        )
 
-    nowhere = jnp.full(starts + 2, jnp.inf)
-    carry = (jnp.arange(starts + 2) == 0, jnp.zeros((starts + 2, dimension)), nowhere, nowhere[0], jnp.array(1 + starts))
-    _, points, radii, crossed, calls = jax.lax.while_loop(lambda carry: carry[0].any(), follow, carry)
+    none = (jnp.zeros(dimension), jnp.full((), jnp.inf))
+    every = (jnp.zeros((starts + 2, dimension)), jnp.full(starts + 2, jnp.inf))
+    start = _Progress(jnp.arange(starts + 2) == 0, none, none, *every, none[1], jnp.array(1 + starts))
+    _, _, (point, best), points, radii, crossed, calls = jax.lax.while_loop(
+        lambda state: state.pending.any(), follow, start
+    )
 
-    best = radii.min()
-    failure = jnp.where(jnp.isfinite(crossed), Status.NO_MINIMUM, jnp.where(jnp.isfinite(at_origin), Status.NO_SURFACE, Status.UNDEFINED))
-    return Search(points, radii, jnp.where(jnp.isfinite(best) & (best <= crossed + 1e-4 * (1 + best)), Status.CONVERGED, failure), calls)
+    failure = jnp.where(
+        jnp.isfinite(crossed),
+        Status.NO_MINIMUM,
+        jnp.where(jnp.isfinite(at_origin), Status.NO_SURFACE, Status.UNDEFINED),
+    )
+    return Search(
+        point,
+        points,
+        radii,
+        jnp.where(jnp.isfinite(best) & (best <= crossed + 1e-4 * (1 + best)), Status.CONVERGED, failure),
+        calls,
+    )
 
 
 def distinct(found: Search) -> Array:

@@ -35,11 +35,18 @@ class SormResult(FormResult):
 
     def _headline(self) -> str:
         formulas = ", ".join(f"{name.capitalize()} {getattr(self, name):.6g}" for name in FORMULAS)
-        return f"SORM: beta = {self.beta:.6f}, pf = {self.pf:.6g}, {self.calls} calls\n  FORM beta {self.form_beta:.6f}; {formulas}"
+        return (
+            f"SORM: beta = {self.beta:.6f}, pf = {self.pf:.6g}, "
+            f"{self.calls} calls\n  FORM beta {self.form_beta:.6f}; {formulas}"
+        )
 
 
 def sorm(
-    problem: Problem, *, formula: str = "hohenbichler", starts: int = STARTS, characteristic: Mapping[str, Real] | None = None
+    problem: Problem,
+    *,
+    formula: str = "hohenbichler",
+    starts: int = STARTS,
+    characteristic: Mapping[str, Real] | None = None,
 ) -> SormResult:
     """`form`, corrected for the curvatures by `formula`: "breitung", "hohenbichler" or "tvedt"."""
     check_arguments(problem, starts, characteristic)
@@ -55,7 +62,9 @@ def _curvatures(problem: Problem, u: Array) -> Array:
     # A Householder reflection takes the first axis to the normal, and so the others to the tangent plane.
     mirror = gradient.at[0].add(jnp.where(gradient[0] >= 0, 1, -1) * length(gradient))
     tangents = (jnp.eye(len(u)) - 2 * jnp.outer(mirror, mirror) / (mirror @ mirror))[:, 1:]
-    return jnp.linalg.eigvalsh(tangents.T @ jax.jacfwd(lambda point: slope_at(point)[1])(u) @ tangents / length(gradient))
+    return jnp.linalg.eigvalsh(
+        tangents.T @ jax.jacfwd(lambda point: slope_at(point)[1])(u) @ tangents / length(gradient)
+    )
 
 
 def _far_side(beta: Array, curvatures: Array) -> dict[str, Array]:
@@ -79,11 +88,17 @@ def _correct(problem: Problem, first: FormResult, formula: str) -> SormResult:
     factors = _far_side(side * first.beta, side * curvatures)
     tails = {name: factor * normal.cdf(-side * first.beta) for name, factor in factors.items()}
     tails = {name: tail * jnp.where((factors[name] > 0) & (tail < 1), 1.0, jnp.nan) for name, tail in tails.items()}
-    probabilities = {name: jnp.where(side > 0, tail, 1 - tail) for name, tail in tails.items()}
+    probabilities: dict[str, Any] = {name: jnp.where(side > 0, tail, 1 - tail) for name, tail in tails.items()}
 
     tail = tails[formula]
     underflows = tail == 0
     beta = jnp.where(underflows, first.beta, -side * normal.quantile(jnp.where(underflows, 0.5, tail), 1 - tail))
     status = jnp.where(first.converged & jnp.isnan(tail), Status.TOO_CURVED, first.status)
-    changed = {"beta": beta, "pf": probabilities[formula], "converged": status == 0, "status": status, "calls": first.calls + problem.dimension}
+    changed = {
+        "beta": beta,
+        "pf": probabilities[formula],
+        "converged": status == 0,
+        "status": status,
+        "calls": first.calls + problem.dimension,
+    }
     return SormResult(**(vars(first) | changed), curvatures=curvatures, form_beta=first.beta, **probabilities)

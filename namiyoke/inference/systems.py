@@ -9,6 +9,7 @@ from jax import Array
 from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
 
+from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.inference.form import FormResult, check_arguments, local_points, nearest, on_host
 from namiyoke.inference.search import STARTS
@@ -34,11 +35,20 @@ class SystemResult:
     """The system's most likely failure."""
     converged: bool
     calls: int
-    reason: str = field(metadata={"static": True})
+    reason: str = field(metadata=STATIC)
 
     def __repr__(self) -> str:
-        head = f"System FORM: beta = {self.beta:.6f}, pf = {self.pf:.6g}" if self.converged else f"System FORM failed: {self.reason}"
-        return "\n".join([f"{head}, {self.calls} calls", *(f"  {name}: beta = {part.beta:.6f}" for name, part in self.components.items())])
+        head = (
+            f"System FORM: beta = {self.beta:.6f}, pf = {self.pf:.6g}"
+            if self.converged
+            else f"System FORM failed: {self.reason}"
+        )
+        return "\n".join(
+            [
+                f"{head}, {self.calls} calls",
+                *(f"  {name}: beta = {part.beta:.6f}" for name, part in self.components.items()),
+            ]
+        )
 
 
 def system_form(system: Problem) -> SystemResult:
@@ -55,9 +65,14 @@ def system_form(system: Problem) -> SystemResult:
 
     if system.system == "series":
         reason = next((f"margin {name}: {part.reason}" for name, part in parts.items() if not part.converged), "")
-        owners, points = [], []
+        owners: list[int] = []
+        points: list[np.ndarray] = []
         for index, part in enumerate(() if reason else parts.values()):
-            own, _, spent = local_points(system.component(index), STARTS) if part.other_points and part.beta > 0 else ([part.u], 0, 0)
+            own, _, spent = (
+                local_points(system.component(index), STARTS)
+                if part.other_points and part.beta > 0
+                else ([part.u], 0, 0)
+            )
             owners, points, calls = owners + [index] * len(own), [*points, *own], calls + spent
     else:
         joint, spent = joint_point(system, [part.u for part in parts.values() if part.converged])
@@ -75,7 +90,12 @@ def system_form(system: Problem) -> SystemResult:
         order, likeliest = np.argsort(offsets), points[int(np.argmin(offsets))]
         # Disjoint pieces: this plane fails, and none of the likelier ones does.
         signs = [np.append(-np.ones(count), 1.0) for count in range(len(order))]
-        pf = sum(_polyhedron(s[:, None] * normals[order[: len(s)]], s * offsets[order[: len(s)]], -normals[order[len(s) - 1]]) for s in signs)
+        pf = sum(
+            _polyhedron(
+                s[:, None] * normals[order[: len(s)]], s * offsets[order[: len(s)]], -normals[order[len(s) - 1]]
+            )
+            for s in signs
+        )
     else:
         assert joint is not None
         likeliest = joint
@@ -117,8 +137,14 @@ def joint_point(system: Problem, guesses: list[np.ndarray]) -> tuple[np.ndarray 
     for start in (origin, sum(guesses, origin + 0.1), *guesses[:8]):
         scale = np.linalg.norm(linearise(start)[1], axis=1)
         scale = -np.where(scale > 0, scale, 1.0)
-        failing = {"type": "ineq", "fun": lambda u, s=scale: linearise(u)[0] / s, "jac": lambda u, s=scale: linearise(u)[1] / s[:, None]}
-        solution = minimize(lambda u: (u @ u / 2, u), start, jac=True, method="SLSQP", constraints=failing, options={"ftol": 1e-12})
+        failing = {
+            "type": "ineq",
+            "fun": lambda u, s=scale: linearise(u)[0] / s,
+            "jac": lambda u, s=scale: linearise(u)[1] / s[:, None],
+        }
+        solution = minimize(
+            lambda u: (u @ u / 2, u), start, jac=True, method="SLSQP", constraints=failing, options={"ftol": 1e-12}
+        )
         margins, gradients = linearise(solution.x)
         if solution.success and (margins <= 1e-6 * np.linalg.norm(gradients, axis=1)).all():
             found.append(solution.x)

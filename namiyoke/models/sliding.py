@@ -17,7 +17,15 @@ from namiyoke.models.physics.sizing import submerged_weight
 from namiyoke.probability import normal
 from namiyoke.probability.transforms import from_standard
 
-STORM_VARIABLES = ("offshore_height", "tide", "reinforced_concrete", "plain_concrete", "sand", "friction", "wave_accuracy")
+STORM_VARIABLES = (
+    "offshore_height",
+    "tide",
+    "reinforced_concrete",
+    "plain_concrete",
+    "sand",
+    "friction",
+    "wave_accuracy",
+)
 """The sites of `storm`, in the order of standard normal space."""
 
 FLOOR = 0.01
@@ -65,7 +73,9 @@ class Breakwater(NamedTuple):
 
     def wave_count(self, offshore_height: Real) -> Array:
         """The waves in a storm, whose mean period is the significant period over 1.2."""
-        return jnp.floor(1.2 * self.storm_duration / self.period(jnp.maximum(offshore_height, FLOOR * self.design_height)))
+        return jnp.floor(
+            1.2 * self.storm_duration / self.period(jnp.maximum(offshore_height, FLOOR * self.design_height))
+        )
 
     def wall(self, offshore_height: Real, tide: Real, significant_height: Real) -> physics.Wall:
         """The caisson in one sea state."""
@@ -98,7 +108,7 @@ class Storm(NamedTuple):
     mass: Array
 
     def load_ratio(self, height: Real) -> Array:
-        """(P2 + f·U)/(f·W′), which grows with `height`. A wave moves the caisson if its force accuracy times this exceeds 1."""
+        """(P2 + f·U)/(f·W′), which grows with `height`. The caisson moves if this times the force accuracy passes 1."""
         load = physics.goda_pressure(self.wall, self.wave_accuracy * height)
         return (load.force + self.friction * load.uplift) / (self.friction * self.submerged_weight)
 
@@ -106,7 +116,11 @@ class Storm(NamedTuple):
         """How far one wave slides the caisson, in metres."""
         history = physics.force_history(self.wall, self.wave_accuracy * height)
         return physics.sliding_distance(
-            history, friction=self.friction, submerged_weight=self.submerged_weight, mass=self.mass, force_factor=force_accuracy
+            history,
+            friction=self.friction,
+            submerged_weight=self.submerged_weight,
+            mass=self.mass,
+            force_factor=force_accuracy,
         )
 
 
@@ -147,7 +161,9 @@ def storm(breakwater: Breakwater) -> Storm:
     friction = jnp.maximum(draw("friction", b.friction), FLOOR * b.friction)
     wave_accuracy = jnp.maximum(draw("wave_accuracy", 1.0), FLOOR)
 
-    offshore_height, tide, unit_weight, friction, wave_accuracy = jnp.broadcast_arrays(offshore_height, tide, unit_weight, friction, wave_accuracy)
+    offshore_height, tide, unit_weight, friction, wave_accuracy = jnp.broadcast_arrays(
+        offshore_height, tide, unit_weight, friction, wave_accuracy
+    )
     depth = b.depth + tide
     wall = b.wall(offshore_height, tide, b.surf.significant_height(offshore_height, depth))
     weight = jnp.maximum(unit_weight, FLOOR) * b.width * (b.base_depth + b.crest_level)

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from namiyoke.arrays import Real
 from namiyoke.models.sliding import Factor, Storm
 from namiyoke.probability import normal
 
@@ -57,14 +58,16 @@ def wave_nodes(storm: Storm, force: Factor, shift: Array) -> WaveNodes:
     across = (jnp.arange(ACCURACIES)[:, None, None] + (shift[1] + _GOLDEN * row) % 1) / ACCURACIES
     z = first + span * across * (0.5 + 0.5 * across)
     weight = height_weight * span * (0.5 + across) / ACCURACIES * jnp.exp(normal.log_density(z))
-    weight /= jnp.maximum(weight.sum(axis=(0, 1)), 1)  # where every wave moves the caisson, the rule's error could pass 1
+    weight /= jnp.maximum(
+        weight.sum(axis=(0, 1)), 1
+    )  # where every wave moves the caisson, the rule's error could pass 1
 
     sliding = storm.sliding(height, force.bias + std * z)
     moving = jnp.minimum(jnp.sum(height_weight * normal.cdf(-start), axis=0), 1)
     return WaveNodes(sliding.reshape(HEIGHTS * ACCURACIES, -1), weight.reshape(HEIGHTS * ACCURACIES, -1), moving)
 
 
-def _height_range(storm: Storm, bias: Array, std: Array) -> tuple[Array, Array]:
+def _height_range(storm: Storm, bias: Real, std: Array) -> tuple[Array, Array]:
     """The heights outside which a moving wave is negligible, beside those inside."""
     reference = jnp.maximum((1 / storm.load_ratio(storm.highest_height) - bias) / std, 0)
     strongest = bias + std * jnp.sqrt(jnp.minimum(reference, 6) ** 2 + _REACH)

@@ -1,6 +1,5 @@
 """NumPyro's own distributions, built by keyword from native parameters or from the mean and standard deviation."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
@@ -20,7 +19,14 @@ class Normal(dist.Normal):
 class LogNormal(dist.LogNormal):
     """From the `log_mean` and `log_std` of the logarithm, or the `mean` and `std` of the variable itself."""
 
-    def __init__(self, *, log_mean: Real | None = None, log_std: Real | None = None, mean: Real | None = None, std: Real | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        log_mean: Real | None = None,
+        log_std: Real | None = None,
+        mean: Real | None = None,
+        std: Real | None = None,
+    ) -> None:
         def convert(mean: Array, std: Array) -> tuple[Array, Array]:
             variance = jnp.log1p((std / mean) ** 2)
             return jnp.log(mean) - variance / 2, jnp.sqrt(variance)
@@ -31,7 +37,14 @@ class LogNormal(dist.LogNormal):
 class Gumbel(dist.Gumbel):
     """For maxima: F(x) = exp(−exp(−(x − location)/scale)). Or give `mean` and `std`."""
 
-    def __init__(self, *, location: Real | None = None, scale: Real | None = None, mean: Real | None = None, std: Real | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        location: Real | None = None,
+        scale: Real | None = None,
+        mean: Real | None = None,
+        std: Real | None = None,
+    ) -> None:
         def convert(mean: Array, std: Array) -> tuple[Array, Array]:
             scale = std * np.sqrt(6) / np.pi
             return mean - np.euler_gamma * scale, scale
@@ -42,10 +55,13 @@ class Gumbel(dist.Gumbel):
 class Uniform(dist.Uniform):
     """From `low` and `high`, or `mean` and `std`."""
 
-    def __init__(self, *, low: Real | None = None, high: Real | None = None, mean: Real | None = None, std: Real | None = None) -> None:
-        low, high = resolve("Uniform", {"low": low, "high": high}, mean, std, lambda m, s: (m - 3**0.5 * s, m + 3**0.5 * s))
-        with jax.ensure_compile_time_eval():
-            require(low < high, f"Uniform: low must be below high, and they are {low} and {high}")
+    def __init__(
+        self, *, low: Real | None = None, high: Real | None = None, mean: Real | None = None, std: Real | None = None
+    ) -> None:
+        low, high = resolve(
+            "Uniform", {"low": low, "high": high}, mean, std, lambda m, s: (m - 3**0.5 * s, m + 3**0.5 * s)
+        )
+        require(low < high, f"Uniform: low must be below high, and they are {low} and {high}")
         super().__init__(low, high)
 
 
@@ -61,17 +77,21 @@ class Exponential(dist.Exponential):
 class Gamma(dist.Gamma):
     """From `shape` and `scale`, or `mean` and `std`."""
 
-    def __init__(self, *, shape: Real | None = None, scale: Real | None = None, mean: Real | None = None, std: Real | None = None) -> None:
+    def __init__(
+        self, *, shape: Real | None = None, scale: Real | None = None, mean: Real | None = None, std: Real | None = None
+    ) -> None:
         native = {"shape": shape, "scale": scale}
         shape, scale = resolve("Gamma", native, mean, std, lambda m, s: ((m / s) ** 2, s**2 / positive_or_nan(m)))
-        with jax.ensure_compile_time_eval():
-            super().__init__(shape, 1 / scale)
+        require(scale > 0, f"Gamma: scale must be positive, and is {scale}")
+        super().__init__(shape, 1 / scale)
 
 
 class Beta(dist.Beta):
     """On (0, 1), from the exponents `a` and `b` of x^(a − 1)·(1 − x)^(b − 1), or `mean` and `std`."""
 
-    def __init__(self, *, a: Real | None = None, b: Real | None = None, mean: Real | None = None, std: Real | None = None) -> None:
+    def __init__(
+        self, *, a: Real | None = None, b: Real | None = None, mean: Real | None = None, std: Real | None = None
+    ) -> None:
         def convert(mean: Array, std: Array) -> tuple[Array, Array]:
             total = positive_or_nan(mean * (1 - mean) / std**2 - 1)
             return mean * total, (1 - mean) * total

@@ -98,7 +98,11 @@ class Weibull(Marginal):
     location follows. The shape is stored as `shape_parameter`, for `shape` is a method of NumPyro's.
     """
 
-    arg_constraints: ClassVar = {"shape_parameter": constraints.positive, "scale": constraints.positive, "location": constraints.real}
+    arg_constraints: ClassVar = {
+        "shape_parameter": constraints.positive,
+        "scale": constraints.positive,
+        "location": constraints.real,
+    }
     reparametrized_params: ClassVar = ["shape_parameter", "scale", "location"]
 
     def __init__(
@@ -113,7 +117,9 @@ class Weibull(Marginal):
     ) -> None:
         if shape is not None and mean is not None:
             moments = _by_moments(lambda: _weibull_moments(shape))
-            location, scale = resolve("Weibull of a given shape", {"location": location, "scale": scale}, mean, std, moments)
+            location, scale = resolve(
+                "Weibull of a given shape", {"location": location, "scale": scale}, mean, std, moments
+            )
         else:
             floor = location = 0.0 if location is None else location
             native = {"shape": shape, "scale": scale}
@@ -178,7 +184,9 @@ class Rayleigh(Marginal):
         validate_args: bool | None = None,
     ) -> None:
         moments = _by_moments(lambda: (np.sqrt(np.pi / 2), 2 - np.pi / 2))
-        location, scale = resolve("Rayleigh", {"location": location, "scale": scale}, mean, std, moments, {"location": 0})
+        location, scale = resolve(
+            "Rayleigh", {"location": location, "scale": scale}, mean, std, moments, {"location": 0}
+        )
         super().__init__(scale=scale, location=location, validate_args=validate_args)
 
     @property
@@ -210,7 +218,11 @@ class Rayleigh(Marginal):
 class _Extreme(Marginal):
     """location + scale·(exp(ξ·y) − 1)/ξ of a variable y that the subclass defines. ξ > 0 is a heavy tail."""
 
-    arg_constraints: ClassVar = {"shape_parameter": constraints.real, "scale": constraints.positive, "location": constraints.real}
+    arg_constraints: ClassVar = {
+        "shape_parameter": constraints.real,
+        "scale": constraints.positive,
+        "location": constraints.real,
+    }
     reparametrized_params: ClassVar = ["shape_parameter", "scale", "location"]
 
     def __init__(
@@ -280,7 +292,9 @@ class GEV(_Extreme):
 
     def to_standard(self, value: Real) -> Array:
         y, inside = self._reduce(value)
-        return jnp.where(inside, -normal.from_hazard(jnp.exp(-y)), jnp.where(self.shape_parameter > 0, -jnp.inf, jnp.inf))
+        return jnp.where(
+            inside, -normal.from_hazard(jnp.exp(-y)), jnp.where(self.shape_parameter > 0, -jnp.inf, jnp.inf)
+        )
 
     def log_prob(self, value: Any) -> Array:
         y, inside = self._reduce(value)
@@ -311,7 +325,9 @@ class GeneralizedPareto(_Extreme):
 
     def log_prob(self, value: Any) -> Array:
         y, inside = self._reduce(value)
-        return jnp.where(inside & (value >= self.location), -jnp.log(self.scale) - (1 + self.shape_parameter) * y, -jnp.inf)
+        return jnp.where(
+            inside & (value >= self.location), -jnp.log(self.scale) - (1 + self.shape_parameter) * y, -jnp.inf
+        )
 
 
 class Arcsine(Marginal):
@@ -329,7 +345,9 @@ class Arcsine(Marginal):
         std: Real | None = None,
         validate_args: bool | None = None,
     ) -> None:
-        low, high = resolve("Arcsine", {"low": low, "high": high}, mean, std, lambda m, s: (m - 2**0.5 * s, m + 2**0.5 * s))
+        low, high = resolve(
+            "Arcsine", {"low": low, "high": high}, mean, std, lambda m, s: (m - 2**0.5 * s, m + 2**0.5 * s)
+        )
         with jax.ensure_compile_time_eval():
             super().__init__(low=low, width=high - low, validate_args=validate_args)
 

@@ -19,7 +19,7 @@ _NODES = np.linspace(-14, 14, 561)
 
 
 def _hermite_projection() -> np.ndarray:
-    """Rows that take a function's values at the nodes to its coefficients in orthonormal Hermite polynomials 1, 2, …."""
+    """Rows that take a function's values at the nodes to its orthonormal Hermite coefficients 1, 2, …."""
     rows = [np.zeros_like(_NODES), np.exp(-(_NODES**2) / 2) * (_NODES[1] - _NODES[0]) / np.sqrt(2 * np.pi)]
     for order in range(_TERMS):
         rows.append((_NODES * rows[-1] - np.sqrt(order) * rows[-2]) / np.sqrt(order + 1))
@@ -63,7 +63,10 @@ class Nataf(Distribution):
             self.normal_correlation, self.scale_tril = matrix, jnp.linalg.cholesky(matrix)
             if not is_traced(matrix) and not jnp.isfinite(self.scale_tril).all():
                 least = np.linalg.eigvalsh(matrix)[0]
-                raise ValueError(f"Nataf: the correlation matrix is not positive definite in normal space, where its least eigenvalue is {least:.3g}")
+                raise ValueError(
+                    "Nataf: the correlation matrix is not positive definite in normal space, "
+                    f"where its least eigenvalue is {least:.3g}"
+                )
         super().__init__(event_shape=(len(labels),), validate_args=False)
 
     @constraints.dependent_property(is_discrete=False, event_dim=1)
@@ -73,7 +76,9 @@ class Nataf(Distribution):
     def from_standard(self, u: Array) -> Array:
         """The vector at independent standard normals `u`."""
         z = u @ self.scale_tril.T
-        return jnp.stack([from_standard(marginal, z[..., index]) for index, marginal in enumerate(self.marginals)], axis=-1)
+        return jnp.stack(
+            [from_standard(marginal, z[..., index]) for index, marginal in enumerate(self.marginals)], axis=-1
+        )
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         return self.from_standard(jax.random.normal(key, (*sample_shape, *self.event_shape)))
@@ -97,8 +102,12 @@ def _matrix(given: Any, size: int) -> Array:
     if matrix.ndim == 0:
         matrix = jnp.where(jnp.eye(size, dtype=bool), 1.0, matrix)
     if matrix.shape != (size, size):
-        raise ValueError(f"Nataf: the correlation has shape {matrix.shape}; {size} marginals need ({size}, {size}) or one number")
-    valid = jnp.allclose(matrix, matrix.T) & jnp.allclose(jnp.diagonal(matrix), 1) & jnp.all(jnp.abs(matrix) <= 1 + 1e-12)
+        raise ValueError(
+            f"Nataf: the correlation has shape {matrix.shape}; {size} marginals need ({size}, {size}) or one number"
+        )
+    valid = (
+        jnp.allclose(matrix, matrix.T) & jnp.allclose(jnp.diagonal(matrix), 1) & jnp.all(jnp.abs(matrix) <= 1 + 1e-12)
+    )
     if not is_traced(valid) and not valid:
         raise ValueError("Nataf: a correlation matrix is symmetric, has 1 on its diagonal, and lies between -1 and 1")
     return jnp.where(valid, matrix, jnp.nan)
@@ -118,8 +127,14 @@ def _to_normal_space(marginals: tuple[Any, ...], pearson: Array, labels: tuple[s
         pair = int(np.argmin(possible))
         names = f"{labels[first[pair]]} and {labels[second[pair]]}"
         if not usable[pair]:
-            raise ValueError(f"Nataf: {names} need finite, non-zero variances for a Pearson correlation; give normal_correlation instead")
-        raise ValueError(f"Nataf: {names} cannot have a correlation of {wanted[pair]:g}; their marginals allow {lowest[pair]:.6f} to {highest[pair]:.6f}")
+            raise ValueError(
+                f"Nataf: {names} need finite, non-zero variances for a Pearson correlation; "
+                "give normal_correlation instead"
+            )
+        raise ValueError(
+            f"Nataf: {names} cannot have a correlation of {wanted[pair]:g}; "
+            f"their marginals allow {lowest[pair]:.6f} to {highest[pair]:.6f}"
+        )
     solved = jnp.where(possible, jnp.where(usable, solved, 0.0), jnp.nan)
     return jnp.eye(len(marginals)).at[first, second].set(solved).at[second, first].set(solved)
 
@@ -132,7 +147,9 @@ def _coefficients(values: Array) -> tuple[Array, Array]:
     variance = jnp.sum(coefficients**2, axis=1)
     ends = jnp.max(centred[:, np.array([0, -1])] ** 2, axis=1) * np.exp(-(_NODES[0] ** 2) / 2)
     settled = (variance > 0) & (ends < 1e-5 * variance)
-    return jnp.where(settled[:, None], coefficients / jnp.sqrt(jnp.where(settled, variance, 1.0))[:, None], 0.0), settled
+    return jnp.where(
+        settled[:, None], coefficients / jnp.sqrt(jnp.where(settled, variance, 1.0))[:, None], 0.0
+    ), settled
 
 
 @jax.jit

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from namiyoke.arrays import Real, is_traced
@@ -26,23 +27,29 @@ def resolve(
     filled = {**(defaults or {}), **given}
     with jax.ensure_compile_time_eval():
         if mean is None and std is None and len(filled) == len(native):
-            return tuple(jnp.asarray(filled[key], float) for key in native)
+            return tuple(as_floats(filled[key]) for key in native)
         if mean is not None and std is not None and not given:
-            require(jnp.asarray(std) > 0, f"{name}: std must be positive, and is {std}")
-            values = tuple(jnp.asarray(part, float) for part in from_moments(jnp.asarray(mean, float), jnp.asarray(std, float)))
+            require(as_floats(std) > 0, f"{name}: std must be positive, and is {std}")
+            with np.errstate(all="ignore"):
+                values = tuple(map(as_floats, from_moments(as_floats(mean), as_floats(std))))
             for value in values:
-                require(jnp.isfinite(value), f"no {name} distribution has mean {mean} and std {std}")
+                require(abs(value) < np.inf, f"no {name} distribution has mean {mean} and std {std}")
             return values
     found = [*given, *(key for key, value in (("mean", mean), ("std", std)) if value is not None)]
-    raise TypeError(f"{name} takes either {' and '.join(native)}, or mean and std; got {', '.join(found) or 'none of them'}")
+    raise TypeError(
+        f"{name} takes either {' and '.join(native)}, or mean and std; got {', '.join(found) or 'none of them'}"
+    )
 
 
 def require(condition: Any, message: str) -> None:
     """Raise `ValueError` unless `condition` holds everywhere. A traced condition cannot be checked."""
-    if not is_traced(condition):
-        with jax.ensure_compile_time_eval():
-            if not jnp.all(condition):
-                raise ValueError(message)
+    if not is_traced(condition) and not np.all(np.asarray(condition)):
+        raise ValueError(message)
+
+
+def as_floats(value: Any) -> Any:
+    """An array of floats: NumPy's where it is concrete, which is much the quicker to compute with and to validate."""
+    return jnp.asarray(value, float) if is_traced(value) else np.asarray(value, float)
 
 
 def positive_or_nan(value: Array) -> Array:

@@ -33,7 +33,10 @@ class Problem:
 
     def __init__(self, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
         if not callable(model):
-            raise TypeError(f"Problem takes the model function and then its arguments, as in Problem(model, 240.0); got {type(model).__name__}")
+            raise TypeError(
+                "Problem takes the model function and then its arguments, as in Problem(model, 240.0); "
+                f"got {type(model).__name__}"
+            )
         self.program, self.inputs = trace_model(model, args, kwargs)
         self.system, self.chosen, self.source = None, None, (model, args, kwargs)
 
@@ -95,7 +98,10 @@ class Problem:
 
     def __repr__(self) -> str:
         kind = f", {self.system} system of {len(self.components)}" if self.system else ""
-        return f"Problem({self.dimension} standard normals: {', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
+        return (
+            f"Problem({self.dimension} standard normals: "
+            f"{', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
+        )
 
     def tree_flatten(self) -> tuple[tuple[Any, Any], tuple[Program, str | None]]:
         return (self.inputs, self.chosen), (self.program, self.system)

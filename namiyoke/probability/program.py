@@ -55,25 +55,35 @@ class Program:
         return jax.core.eval_jaxpr(self.jaxpr, inputs[:constants], u, *inputs[constants:])
 
 
-def trace_model(model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Program, tuple[Any, ...]]:
+def trace_model(
+    model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> tuple[Program, tuple[Any, ...]]:
     """The program, and its inputs: the numbers among the arguments, and the arrays that the model closes over."""
     variables, components, dependent = _survey(lambda: model(*args, **kwargs))
-    sizes = [sum(len(variable.places) for variable in site) for _, site in groupby(variables, lambda variable: variable.site)]
+    sizes = [
+        sum(len(variable.places) for variable in site) for _, site in groupby(variables, lambda variable: variable.site)
+    ]
     leaves, structure = jax.tree.flatten((args, kwargs))
 
     def trace(chosen: list[int]) -> tuple[Any, list[Any]]:
         def outputs(u: Array, *numbers: Array) -> tuple[Array, Array, Array]:
             given = dict(zip(chosen, numbers, strict=True))
-            args, kwargs = structure.unflatten([given.get(index, leaf) for index, leaf in enumerate(leaves)])
+            args, kwargs = jax.tree.unflatten(structure, [given.get(index, leaf) for index, leaf in enumerate(leaves)])
             pieces = iter(jax.lax.split(u, sizes))  # one split, whose gradient is one concatenation
             with StandardSpace(lambda _: next(pieces)) as space:
                 margins = _margins(model(*args, **kwargs))
             values = [message["value"] for message in space.sites.values()]
-            means = [jnp.broadcast_to(mean_of(message["fn"]), jnp.shape(message["value"])) for message in space.sites.values()]
+            means = [
+                jnp.broadcast_to(mean_of(message["fn"]), jnp.shape(message["value"]))
+                for message in space.sites.values()
+            ]
             return _join(list(margins.values())), _join(values), _join(means)
 
         # A whole number goes in as a float, for JAX's integers do not follow Python's arithmetic (10**-2).
-        numbers = [np.float64(leaves[index]) if isinstance(leaves[index], int | float | np.integer) else leaves[index] for index in chosen]
+        numbers = [
+            np.float64(leaves[index]) if isinstance(leaves[index], int | float | np.integer) else leaves[index]
+            for index in chosen
+        ]
         return jax.make_jaxpr(outputs)(jax.ShapeDtypeStruct((sum(sizes),), float), *numbers), numbers
 
     # An argument is an input where it can be, and part of the program where the model needs its value, as for a size.
@@ -91,7 +101,8 @@ def trace_model(model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[s
     inputs = (*closed.consts, *numbers)
     if dependent and not is_traced((inputs, leaves)):
         raise ValueError(
-            f"site {dependent[0]!r} is observed and depends on earlier draws, so the model is a posterior, which has no map to "
+            f"site {dependent[0]!r} is observed and depends on earlier draws, so the model is a posterior, "
+            "which has no map to "
             "standard normal space. To fix the site without learning from it, use numpyro.handlers.substitute"
         )
     fingerprint = _fingerprint(closed.jaxpr, with_constants=False)
@@ -120,8 +131,13 @@ def _margins(returned: Any) -> dict[str, Array]:
     parts = returned if isinstance(returned, Mapping) else {"": returned}
     margins = {str(name): jnp.asarray(part) for name, part in parts.items()}
     for margin in margins.values():
-        if not margin.size or not (jnp.issubdtype(margin.dtype, jnp.floating) or jnp.issubdtype(margin.dtype, jnp.integer)):
-            raise ValueError(f"the model returns {margin.dtype} of shape {margin.shape}; a margin is a real number, at most 0 on failure")
+        if not margin.size or not (
+            jnp.issubdtype(margin.dtype, jnp.floating) or jnp.issubdtype(margin.dtype, jnp.integer)
+        ):
+            raise ValueError(
+                f"the model returns {margin.dtype} of shape {margin.shape}; a margin is a real number, "
+                "at most 0 on failure"
+            )
     return margins
 
 
@@ -133,9 +149,16 @@ def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, .
     found: list[Any] = []
 
     def run(folding: bool, zero: Array) -> None:
-        with jax.ensure_compile_time_eval() if folding else nullcontext(), StandardSpace(lambda count: jnp.broadcast_to(zero, (count,))) as space:
+        with (
+            jax.ensure_compile_time_eval() if folding else nullcontext(),
+            StandardSpace(lambda count: jnp.broadcast_to(zero, (count,))) as space,
+        ):
             margins = _margins(call())
-        names = [f"{name}[{i}]" if part.size > 1 and name else name or str(i) for name, part in margins.items() for i in range(part.size)]
+        names = [
+            f"{name}[{i}]" if part.size > 1 and name else name or str(i)
+            for name, part in margins.items()
+            for i in range(part.size)
+        ]
         dependent = [name for name, message in space.observed.items() if folding and is_traced(message["fn"])]
         found[:] = _variables(space.sites), tuple(names), dependent
 
@@ -144,7 +167,9 @@ def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, .
     except (NotImplementedError, jax.errors.UnexpectedTracerError):  # some of JAX's control flow cannot be folded
         jax.eval_shape(lambda zero: run(False, zero), 0.0)
     except jax.errors.ConcretizationTypeError as error:
-        raise TypeError("the model must be traceable by JAX: use jax.numpy, and jnp.where in place of `if`, on random values") from error
+        raise TypeError(
+            "the model must be traceable by JAX: use jax.numpy, and jnp.where in place of `if`, on random values"
+        ) from error
     return found[0], found[1], found[2]
 
 
@@ -155,7 +180,9 @@ def _variables(sites: dict[str, dict[str, Any]]) -> tuple[Variable, ...]:
         shape = jnp.shape(message["value"])
         stop = start + prod(shape)
         if names := getattr(unwrap(message["fn"]), "names", None):
-            variables += [Variable(name, site, shape[:-1], range(start + i, stop, len(names))) for i, name in enumerate(names)]
+            variables += [
+                Variable(name, site, shape[:-1], range(start + i, stop, len(names))) for i, name in enumerate(names)
+            ]
         else:
             variables.append(Variable(site, site, shape, range(start, stop)))
         start = stop
@@ -181,8 +208,12 @@ def _fingerprint(program: Any, *, with_constants: bool = True) -> Hashable:
     for equation in jaxpr.eqns:
         # A custom derivative's rule is a new object at every trace, and is taken to follow from its function.
         custom = equation.primitive.name.startswith(("custom_jvp", "custom_vjp"))
-        parameters = tuple((key, _parameter(value)) for key, value in equation.params.items() if not custom or hasattr(value, "eqns"))
-        lines.append((equation.primitive.name, parameters, tuple(map(name, equation.invars)), tuple(map(name, equation.outvars))))
+        parameters = tuple(
+            (key, _parameter(value)) for key, value in equation.params.items() if not custom or hasattr(value, "eqns")
+        )
+        lines.append(
+            (equation.primitive.name, parameters, tuple(map(name, equation.invars)), tuple(map(name, equation.outvars)))
+        )
     return (*lines, tuple(map(name, jaxpr.outvars)))
 
 
@@ -193,7 +224,11 @@ def _parameter(value: Any) -> Hashable:
         return tuple(map(_parameter, value))
     if isinstance(value, np.ndarray | Array) and not is_traced(value):
         array = np.asarray(jax.random.key_data(value) if jnp.issubdtype(value.dtype, jax.dtypes.prng_key) else value)
-        return array.shape, array.dtype, array.tobytes() if array.size < 8 else hashlib.blake2b(array.tobytes()).digest()
+        return (
+            array.shape,
+            array.dtype,
+            array.tobytes() if array.size < 8 else hashlib.blake2b(array.tobytes()).digest(),
+        )
     try:
         hash(value)
     except TypeError:

@@ -19,7 +19,9 @@ from namiyoke.probability import normal
 _STEP = 1e-3  # relative, for the derivative in a shape parameter: the fourth-order error is about 1e-11
 
 
-def _solver(log_density: Callable[..., Array], tail: Callable[..., Array], start: Callable[..., Array]) -> Callable[..., Array]:
+def _solver(
+    log_density: Callable[..., Array], tail: Callable[..., Array], start: Callable[..., Array]
+) -> Callable[..., Array]:
     """y(u, *shapes), from the log density of y, its tail on either side, and a first guess."""
 
     @jax.custom_jvp

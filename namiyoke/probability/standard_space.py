@@ -33,12 +33,16 @@ class StandardSpace(Messenger):
 
     def process_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "control_flow":
-            raise ValueError("NumPyro's scan and cond are not supported: draw in a plate, then use jax.lax.scan on the draws")
+            raise ValueError(
+                "NumPyro's scan and cond are not supported: draw in a plate, then use jax.lax.scan on the draws"
+            )
         if msg["type"] != "sample":
             return
         name, distribution = msg["name"], msg["fn"]
         if isinstance(unwrap(distribution), dist.Unit):
-            raise ValueError(f"site {name!r} is a factor, which reweights the model and has no place in standard normal space")
+            raise ValueError(
+                f"site {name!r} is a factor, which reweights the model and has no place in standard normal space"
+            )
         if msg["value"] is not None:
             if msg["is_observed"]:
                 self.observed[name] = msg
@@ -46,13 +50,19 @@ class StandardSpace(Messenger):
         if name in self.sites:
             raise ValueError(f"site {name!r} is sampled twice; give each site its own name")
         if get_opaque_trace_state(convention="nnx") != self._trace_state:
-            raise ValueError(f"site {name!r} is sampled inside a JAX loop or transformation, where each pass would get the same draw; draw in a plate")
+            raise ValueError(
+                f"site {name!r} is sampled inside a JAX loop or transformation, "
+                "where each pass would get the same draw; draw in a plate"
+            )
         shape = (*msg["kwargs"].get("sample_shape", ()), *distribution.shape())
         if isinstance(unwrap(distribution), dist.Delta):
             self.draw(prod(shape))  # a constant keeps its place among the variables
             msg["value"] = jnp.broadcast_to(jnp.asarray(unwrap(distribution).v), shape)
         elif distribution.is_discrete:
-            raise ValueError(f"site {name!r} is discrete ({type(unwrap(distribution)).__name__}); only continuous sites are supported")
+            raise ValueError(
+                f"site {name!r} is discrete ({type(unwrap(distribution)).__name__}); "
+                "only continuous sites are supported"
+            )
         else:
             try:
                 msg["value"] = from_standard(distribution, self.draw(prod(shape)).reshape(shape))

@@ -52,7 +52,9 @@ def to_standard(distribution: Any, value: Real) -> Array:
     if hasattr(distribution, "to_standard"):
         return distribution.to_standard(value)
     if isinstance(distribution, dist.Normal | dist.LogNormal):
-        return ((value if isinstance(distribution, dist.Normal) else jnp.log(value)) - distribution.loc) / distribution.scale
+        return (
+            (value if isinstance(distribution, dist.Normal) else jnp.log(value)) - distribution.loc
+        ) / distribution.scale
     if isinstance(distribution, dist.Gumbel):
         return -normal.from_hazard(jnp.exp((distribution.loc - value) / distribution.scale))
     return ndtri(jnp.clip(distribution.cdf(value), 1e-15, 1 - 1e-15))
@@ -65,7 +67,9 @@ def mean_of(distribution: Any) -> Array:
         return jnp.asarray(distribution.mean, float)
     except NotImplementedError:
         nodes, weights = np.polynomial.hermite_e.hermegauss(32)
-        values = from_standard(distribution, nodes.reshape(-1, *[1] * len(distribution.shape())) * np.ones(distribution.shape()))
+        values = from_standard(
+            distribution, nodes.reshape(-1, *[1] * len(distribution.shape())) * np.ones(distribution.shape())
+        )
         return jnp.tensordot(weights / weights.sum(), values, 1)
 
 
@@ -166,4 +170,6 @@ def _between(low: Real, high: Real, u: Array) -> Array:
     """A standard normal variable truncated to (low, high), at the same quantile as u."""
     low, high = jnp.clip(low, -40, 40), jnp.clip(high, -40, 40)
     below, above = normal.cdf(u), normal.cdf(-u)
-    return normal.quantile(normal.cdf(low) * above + normal.cdf(high) * below, normal.cdf(-low) * above + normal.cdf(-high) * below)
+    return normal.quantile(
+        normal.cdf(low) * above + normal.cdf(high) * below, normal.cdf(-low) * above + normal.cdf(-high) * below
+    )

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 def printable(text: str) -> str:
     """`text` with any control character that would drive the terminal spelt out."""
-    return "".join(repr(char)[1:-1] if char != "\n" and (char < " " or "\x7f" <= char <= "\x9f") else char for char in text)
+    return "".join(
+        repr(char)[1:-1] if char != "\n" and (char < " " or "\x7f" <= char <= "\x9f") else char for char in text
+    )
 
 
 def show(result: "SlidingResult", console: Console) -> None:
@@ -26,7 +28,9 @@ def show(result: "SlidingResult", console: Console) -> None:
         f"50-year wave: H0 {wave.offshore_height:.2f} m, T {wave.period:.1f} s; "
         f"at the wall H1/3 {wave.significant_height:.2f} m, Hmax {wave.highest_height:.2f} m"
     )
-    console.print(f"Safety factors: sliding {wave.sliding_safety_factor:.2f}, overturning {wave.overturning_safety_factor:.2f}")
+    console.print(
+        f"Safety factors: sliding {wave.sliding_safety_factor:.2f}, overturning {wave.overturning_safety_factor:.2f}"
+    )
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column("", overflow="fold")
@@ -34,10 +38,15 @@ def show(result: "SlidingResult", console: Console) -> None:
         table.add_column(heading, justify="right", overflow="fold")
     for label, item in result.rows():
         cov = f"{item.cov:.2%}" if math.isfinite(item.cov) else "-"
-        table.add_row(label, f"{item.value:#.4g}", f"{item.std_error:.1e}", cov, "{:#.4g} to {:#.4g}".format(*item.interval))
+        table.add_row(
+            label, f"{item.value:#.4g}", f"{item.std_error:.1e}", cov, "{:#.4g} to {:#.4g}".format(*item.interval)
+        )
     console.print(table)
 
     seconds = result.seconds
-    console.print(f"{result.method}, seed {result.seed}: {result.storms:,} storms in {seconds['run']:.2f} s, after {seconds['compile']:.1f} s compiling")
+    console.print(
+        f"{result.method}, seed {result.seed}: {result.storms:,} storms in {seconds['run']:.2f} s, "
+        f"after {seconds['compile']:.1f} s compiling"
+    )
     if not result.converged:
         console.print(Text(f"Not converged: {result.reason}", style="bold red"))

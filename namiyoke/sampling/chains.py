@@ -15,7 +15,9 @@ class Chains:
     def __init__(self, margin: Evaluator, rng: np.random.Generator) -> None:
         self.margin, self.rng, self.step = margin, rng, 0.6
 
-    def walk(self, u: np.ndarray, margins: np.ndarray, inside: Callable[[np.ndarray], np.ndarray], moves: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def walk(
+        self, u: np.ndarray, margins: np.ndarray, inside: Callable[[np.ndarray], np.ndarray], moves: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Move every row of `u` `moves` times, staying where the margin is `inside`, and yield each new state."""
         for _ in range(moves):
             trial = np.sqrt(1 - self.step**2) * u + self.step * self.rng.standard_normal(u.shape)

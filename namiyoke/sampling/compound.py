@@ -70,5 +70,7 @@ def euler_weights(terms: int, *, dropped: int = 0) -> np.ndarray:
     """The weights w with P(X > L) = Re Σ w·deficit. Comparing with a few terms `dropped` shows the truncation error."""
     k = np.arange(terms)
     binomial = np.array([comb(_AVERAGED, j) for j in range(_AVERAGED + 1)]) / 2**_AVERAGED
-    taper = np.concatenate([[0.5], np.ones(terms - dropped - _AVERAGED - 2), np.cumsum(binomial[::-1])[::-1], np.zeros(dropped)])
+    taper = np.concatenate(
+        [[0.5], np.ones(terms - dropped - _AVERAGED - 2), np.cumsum(binomial[::-1])[::-1], np.zeros(dropped)]
+    )
     return np.exp(_DAMPING / 2) * (-1.0) ** k * taper / (_DAMPING / 2 + 1j * np.pi * k)

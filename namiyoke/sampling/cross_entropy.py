@@ -16,7 +16,12 @@ _MOST_LEVELS = 30
 
 
 def cross_entropy(
-    problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None, per_level: int = 2000
+    problem: Problem,
+    *,
+    seed: int = 0,
+    samples: int | None = None,
+    target_cov: float | None = None,
+    per_level: int = 2000,
 ) -> SamplingResult:
     """Spend `samples` calls (default 50,000), or stop sooner at `target_cov` (within 5×10⁶). It needs no gradient.
 
@@ -24,7 +29,9 @@ def cross_entropy(
     fresh points from the last proposal, so the adaptation does not bias it.
     """
     per_level = check_count("per_level", per_level, 100)
-    stop = begin("cross_entropy", problem, seed, samples, target_cov, count=50_000, budget=5 * 10**6, least=2 * per_level)
+    stop = begin(
+        "cross_entropy", problem, seed, samples, target_cov, count=50_000, budget=5 * 10**6, least=2 * per_level
+    )
     margin, log, rng = Evaluator(problem), Log("cross_entropy", stop), generator(seed, 0)
     origin = proposal = Mixture([Gaussian.round(np.zeros(problem.dimension))])
     levels = arrivals = 0
@@ -39,7 +46,9 @@ def cross_entropy(
         if elite.any():
             proposal = fit_mixture(u[elite], tempered(proposal.log_weight(u[elite]), elite.sum() / 5), rng)
         else:
-            proposal = Mixture([Gaussian(c.centre, c.axes, 1.3 * c.scales, 1.3 * c.rest) for c in proposal.components], proposal.shares)
+            proposal = Mixture(
+                [Gaussian(c.centre, c.axes, 1.3 * c.scales, 1.3 * c.rest) for c in proposal.components], proposal.shares
+            )
     log.steps.append(f"adapted over {levels} level(s) of {per_level:,} points")
     fault = "" if arrivals else "the levels did not reach the failure region"
     proposal = defended(proposal)

@@ -14,8 +14,12 @@ from namiyoke.sampling.result import Log, SamplingResult, announce, begin
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.streams import standard_normals, stream_key, threefry
 
+_PARTS = 4  # of a chunk, run one after another so that each stays in cache
 
-def monte_carlo(problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None) -> SamplingResult:
+
+def monte_carlo(
+    problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None
+) -> SamplingResult:
     """Draw `samples` points (default 10⁶), or stop sooner at `target_cov` (then by default within 10⁹)."""
     stop = begin("monte_carlo", problem, seed, samples, target_cov, count=10**6, budget=10**9, least=1)
     return announce(run_crude(problem, seed, stop))
@@ -23,13 +27,19 @@ def monte_carlo(problem: Problem, *, seed: int = 0, samples: int | None = None, 
 
 def run_crude(problem: Problem, seed: int, stop: Stop, *, short: bool = False) -> SamplingResult:
     """Only the counts leave the device. The interval is exact. A run expected to be `short` takes small chunks."""
-    size, key, log = chunk_size(problem.dimension), stream_key(seed, 0), Log("monte_carlo", stop)
-    if short or stop.budget < 4 * size:
-        size = min(size, 1024)
-    chunks = range(-(-stop.budget // size))
+    size, parts = max(chunk_size(problem.dimension) // 2, 2), _PARTS
+    if short or stop.budget < 2 * size * parts:
+        size, parts = min(size, 1024), 1
+    key, log, step = stream_key(seed, 0), Log("monte_carlo", stop), size * parts
     calls = failures = undefined = 0
-    for counts in map_chunks(lambda index: _count(problem, key, index, stop.budget - index * size, size), chunks):
-        calls, failures, undefined = min(calls + size, stop.budget), failures + int(counts[0]), undefined + int(counts[1])
+    for counts in map_chunks(
+        lambda start: _count(problem, key, start, stop.budget, size, parts), range(0, stop.budget, step)
+    ):
+        calls, failures, undefined = (
+            min(calls + step, stop.budget),
+            failures + int(counts[0]),
+            undefined + int(counts[1]),
+        )
         estimate = proportion(failures, calls)
         log.note(calls, estimate)
         if stop.reached(estimate.cov, calls):
@@ -37,9 +47,13 @@ def run_crude(problem: Problem, seed: int, stop: Stop, *, short: bool = False) -
     return log.result(estimate, calls, nan_count=undefined, nan_probability=undefined / calls)
 
 
-@partial(jax.jit, static_argnames="size")
-def _count(problem: Problem, key: Array, index: Array, wanted: Array, size: int) -> Array:
-    chunk_key = jnp.stack(threefry(key, jnp.asarray(index >> 32), jnp.asarray(index)))
-    margins = jax.vmap(problem.margin, in_axes=1)(standard_normals(chunk_key, problem.dimension, size))
-    counted = jnp.arange(size) < wanted
-    return jnp.stack([jnp.sum(counted & ~(margins > 0)), jnp.sum(counted & jnp.isnan(margins))])
+@partial(jax.jit, static_argnames=("size", "parts"))
+def _count(problem: Problem, key: Array, start: Array, budget: Array, size: int, parts: int) -> Array:
+    """The failures, and the NaNs among them, in the samples from number `start` on."""
+
+    def part(first: Array) -> Array:
+        u = standard_normals(jnp.stack(threefry(key, first >> 32, first)), problem.dimension, size)
+        margins, counted = jax.vmap(problem.margin, in_axes=1)(u), first + jnp.arange(size) < budget
+        return jnp.stack([jnp.sum(counted & ~(margins > 0)), jnp.sum(counted & jnp.isnan(margins))])
+
+    return jax.lax.map(part, start + size * jnp.arange(parts)).sum(axis=0)

@@ -30,7 +30,7 @@ def _margins(problem: Problem, u: Array) -> Array:
     return jax.vmap(problem.margin)(u)
 
 
-def map_rows(kernel: Any, problem: Problem, u: np.ndarray) -> np.ndarray:
+def map_rows(kernel: Any, problem: Any, u: np.ndarray) -> np.ndarray:
     """`kernel(problem, rows)` over all the rows of `u`, in chunks of one of two sizes, so that it seldom compiles."""
     large = chunk_size(u.shape[1])
     size = large if len(u) >= 2 * large else min(large, _SMALL)

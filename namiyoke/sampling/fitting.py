@@ -38,10 +38,15 @@ def fit_gaussian(points: np.ndarray, weights: np.ndarray) -> Gaussian:
     # Shrink the coordinates that could be noise together, by James and Stein's rule.
     faint = centre**2 * size < 2 * np.log(dimension) + 2
     if faint.sum() > 2:
-        centre = np.where(faint, max(0, 1 - (faint.sum() - 2) / max(size * centre[faint] @ centre[faint], 1e-12)), 1) * centre
+        centre = (
+            np.where(faint, max(0, 1 - (faint.sum() - 2) / max(size * centre[faint] @ centre[faint], 1e-12)), 1)
+            * centre
+        )
     axes = centre[:, None] / np.linalg.norm(centre) if centre.any() else np.zeros((dimension, 0))
     across = spread - spread @ axes @ axes.T
-    rest = (np.sum(across**2) + 5 / size * dimension) / (max(dimension - axes.shape[1], 1) + 5 / size * dimension)  # drawn towards 1
+    rest = (np.sum(across**2) + 5 / size * dimension) / (
+        max(dimension - axes.shape[1], 1) + 5 / size * dimension
+    )  # drawn towards 1
     if 1 < dimension <= 300:
         variances, directions = np.linalg.eigh(across.T @ across)
         axes = np.hstack([axes, directions[:, variances > 1.2 * rest * (1 + np.sqrt(dimension / size)) ** 2]])
@@ -82,7 +87,9 @@ def fit_mixture(points: np.ndarray, weights: np.ndarray, rng: np.random.Generato
         if size < max(15 * count, 30) or (count > 2 and len(best.components) < count // 4):
             break
         training = points[:cut], weights[:cut]
-        candidate = _expectation_maximisation(*training, _spread_out(*training, count, rng), _SWEEPS if count > 1 else 1)
+        candidate = _expectation_maximisation(
+            *training, _spread_out(*training, count, rng), _SWEEPS if count > 1 else 1
+        )
         loss = np.average(candidate.log_weight(points[cut:]), weights=weights[cut:])
         if loss < best_loss - 0.03:
             best, best_loss = candidate, loss

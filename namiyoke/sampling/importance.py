@@ -44,7 +44,9 @@ def run_importance(
     """
     weights, undefined = Weights(), 0.0
     while True:
-        margins, log_weights = draw(margin.batch(min(max(_FIRST - weights.count, weights.count // 8), max(log.stop.budget - margin.calls, 2))))
+        margins, log_weights = draw(
+            margin.batch(min(max(_FIRST - weights.count, weights.count // 8), max(log.stop.budget - margin.calls, 2)))
+        )
         weight = np.exp(np.minimum(log_weights, 600))
         weights.add(weight * ((margins > 0) if complement else (margins <= 0)))
         undefined += weight[margins == -np.inf].sum()
@@ -52,9 +54,13 @@ def run_importance(
         estimate = weights.estimate()
         if not weights.positive:
             nothing = proportion(0, weights.count)
-            estimate = Estimate(0.0, min(heaviest * nothing.std_error, 1.0), (0.0, min(heaviest * nothing.interval[1], 1.0)))
+            estimate = Estimate(
+                0.0, min(heaviest * nothing.std_error, 1.0), (0.0, min(heaviest * nothing.interval[1], 1.0))
+            )
         if complement:
-            estimate = Estimate(1 - estimate.value, estimate.std_error, (1 - estimate.interval[1], 1 - estimate.interval[0]))
+            estimate = Estimate(
+                1 - estimate.value, estimate.std_error, (1 - estimate.interval[1], 1 - estimate.interval[0])
+            )
         log.note(margin.calls, estimate)
         trusted = weights.count >= _FIRST and not weights.fault()
         if log.stop.reached(estimate.cov if trusted else math.inf, margin.calls):

@@ -15,7 +15,9 @@ _MOST_REFINEMENTS = 30
 _FIRST = 200
 
 
-def run_lines(log: Log, margin: Evaluator, rng: np.random.Generator, direction: np.ndarray, distance: float, fault: str = "") -> SamplingResult:
+def run_lines(
+    log: Log, margin: Evaluator, rng: np.random.Generator, direction: np.ndarray, distance: float, fault: str = ""
+) -> SamplingResult:
     """Sample lines along the unit `direction`, in which failure is expected at about `distance`.
 
     Each line is scanned at steps of 1 around there and more coarsely elsewhere, on both sides of the origin, and every
@@ -30,7 +32,9 @@ def run_lines(log: Log, margin: Evaluator, rng: np.random.Generator, direction: 
     weights, undefined, cost = Weights(), 0.0, len(scan) + 8.0
     while True:
         affordable = max(int((log.stop.budget - margin.calls) / (cost + 2)), 2)
-        count = max(margin.batch(min(max(_FIRST - weights.count, weights.count // 4), affordable) * len(scan)) // len(scan), 1)
+        count = max(
+            margin.batch(min(max(_FIRST - weights.count, weights.count // 4), affordable) * len(scan)) // len(scan), 1
+        )
         feet = rng.standard_normal((count, margin.dimension))
         before = margin.calls
         failing, nan = _along_lines(margin, feet - np.outer(feet @ direction, direction), direction, scan)
@@ -58,20 +62,34 @@ def run_lines(log: Log, margin: Evaluator, rng: np.random.Generator, direction: 
             )
 
 
-def _along_lines(margin: Evaluator, feet: np.ndarray, direction: np.ndarray, scan: np.ndarray) -> tuple[np.ndarray, float]:
+def _along_lines(
+    margin: Evaluator, feet: np.ndarray, direction: np.ndarray, scan: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Each line's probability of failure, and the total over the stretches in which the margin is NaN."""
-    values = margin((feet[:, None] + scan[:, None] * direction).reshape(-1, len(direction))).reshape(len(feet), len(scan))
+    values = margin((feet[:, None] + scan[:, None] * direction).reshape(-1, len(direction))).reshape(
+        len(feet), len(scan)
+    )
     failed = values <= 0
     line, gap = np.nonzero(failed[:, 1:] != failed[:, :-1])
     # Each scan point stands for the stretch out to the roots beside it, or half way to its neighbours.
     edges = np.tile(np.concatenate([[-np.inf], (scan[1:] + scan[:-1]) / 2, [np.inf]]), (len(feet), 1))
-    edges[line, gap + 1] = _roots(margin, feet[line], direction, scan[gap], scan[gap + 1], values[line, gap], values[line, gap + 1])
+    edges[line, gap + 1] = _roots(
+        margin, feet[line], direction, scan[gap], scan[gap + 1], values[line, gap], values[line, gap + 1]
+    )
     low, high = edges[:, :-1], edges[:, 1:]
     mass = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
     return np.minimum((mass * failed).sum(axis=1), 1), float(mass[values == -np.inf].sum())
 
 
-def _roots(margin: Evaluator, feet: np.ndarray, direction: np.ndarray, a: np.ndarray, b: np.ndarray, at_a: np.ndarray, at_b: np.ndarray) -> np.ndarray:
+def _roots(
+    margin: Evaluator,
+    feet: np.ndarray,
+    direction: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    at_a: np.ndarray,
+    at_b: np.ndarray,
+) -> np.ndarray:
     """False position with the Illinois rule on all brackets at once; bisection where that is slow or has no value."""
     for step in range(_MOST_REFINEMENTS):
         (live,) = np.nonzero(np.abs(b - a) > 2 * _ROOT_TOLERANCE)

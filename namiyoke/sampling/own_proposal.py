@@ -97,7 +97,9 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
     def log_proposal(rows: np.ndarray) -> np.ndarray:
         total = np.zeros(len(rows))
         for columns, part in parts:
-            total += map_rows(lambda part, block: _proposal_density(part, block.reshape(-1, *part.shape())), part, rows[:, columns])
+            total += map_rows(
+                lambda part, block: _proposal_density(part, block.reshape(-1, *part.shape())), part, rows[:, columns]
+            )
         return total
 
     def draw(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -106,10 +108,14 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
             keys = (jax.random.key(number) for number in rng.integers(2**63, size=-(-count // _BLOCK)))
             rows[:, columns] = np.concatenate([_draw_block(part, key) for key in keys])[:count].reshape(count, -1)
         if reweighted is None:
-            return margin(rows), np.asarray(normal.log_density(0.0)) * dimension - (rows**2).sum(axis=1) / 2 - log_proposal(rows)
+            return margin(rows), np.asarray(normal.log_density(0.0)) * dimension - (rows**2).sum(
+                axis=1
+            ) / 2 - log_proposal(rows)
         margins, log_density = map_rows(_margin_and_density, (problem, reweighted), rows).T
         possible = log_density > -np.inf  # the margin may well be NaN where the model itself never goes
-        return margin.record(np.where(possible, margins, 1.0)), np.where(possible, log_density - log_proposal(rows), -np.inf)
+        return margin.record(np.where(possible, margins, 1.0)), np.where(
+            possible, log_density - log_proposal(rows), -np.inf
+        )
 
     # Failure outside the proposal's support would be missed without a trace in the weights, so look for it.
     scouts = margin.batch(min(_SCOUTS, log.stop.budget // 10))
@@ -129,7 +135,9 @@ def _site_parts(problem: Problem, proposal: Mapping[str, Any]) -> list[tuple[sli
             raise ValueError(f"proposal: no site {site!r}; the model has {', '.join(sites)}")
         first = variables[0]
         shape = first.shape if first.name == site and len(variables) == 1 else (*first.shape, len(variables))
-        parts.append((slice(first.places.start, first.places.stop), _fitted(f"proposal[{site!r}]", distribution, shape)))
+        parts.append(
+            (slice(first.places.start, first.places.stop), _fitted(f"proposal[{site!r}]", distribution, shape))
+        )
     return parts
 
 

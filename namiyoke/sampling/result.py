@@ -3,12 +3,13 @@
 import math
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from scipy.special import ndtri
 
+from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.probability.estimate import Estimate, coefficient_of_variation
 from namiyoke.probability.problem import Problem
@@ -23,10 +24,6 @@ class History(NamedTuple):
     calls: np.ndarray
     pf: np.ndarray
     std_error: np.ndarray
-
-
-def _static() -> Any:
-    return field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
@@ -47,10 +44,10 @@ class SamplingResult:
     """(Σw)²/Σw² over the weighted samples; None for a method without weights."""
     tail_index: float | None
     """The Pareto shape of the largest weights. Above 0.7 the standard error may be too small."""
-    method: str = _static()
-    reason: str = _static()
+    method: str = field(metadata=STATIC)
+    reason: str = field(metadata=STATIC)
     """Why it did not converge; otherwise empty."""
-    steps: tuple[str, ...] = _static()
+    steps: tuple[str, ...] = field(metadata=STATIC)
     """What the method did, in words."""
 
     @property
@@ -67,7 +64,10 @@ class SamplingResult:
         if not isinstance(self.pf, float):
             return f"SamplingResult(method={self.method!r}, pf={self.pf})"
         low, high = self.interval
-        lines = [f"{self.method}: pf = {self.pf:.4g} ± {self.std_error:.2g} (cov {self.cov:.2%}), 95% interval {low:.4g} to {high:.4g}, {self.calls:,} calls"]
+        lines = [
+            f"{self.method}: pf = {self.pf:.4g} ± {self.std_error:.2g} (cov {self.cov:.2%}), "
+            f"95% interval {low:.4g} to {high:.4g}, {self.calls:,} calls"
+        ]
         if self.effective_size is not None:
             lines.append(f"  effective size {self.effective_size:,.0f}, tail index {self.tail_index:.2f}")
         lines += [f"  {step}" for step in self.steps]
@@ -76,7 +76,17 @@ class SamplingResult:
         return "\n".join(lines if self.converged else [*lines, f"  Not converged: {self.reason}"])
 
 
-def begin(method: str, problem: Problem, seed: int, samples: int | None, target_cov: float | None, *, count: int, budget: int, least: int = 2) -> Stop:
+def begin(
+    method: str,
+    problem: Problem,
+    seed: int,
+    samples: int | None,
+    target_cov: float | None,
+    *,
+    count: int,
+    budget: int,
+    least: int = 2,
+) -> Stop:
     """Check a sampler's arguments. Without `samples`, it draws `count`, or up to `budget` if there is a target."""
     require_concrete(problem, method)
     check_seed(seed)
@@ -113,26 +123,49 @@ class Log:
         """`nan_probability` is the part of the estimate that NaN margins make up, and widens the interval."""
         low, high = estimate.interval
         if nan_probability > estimate.std_error / 2:
-            reason = f"{nan_count:,} margins were NaN; counted as failures, they make up {nan_probability:.3g} of pf = {estimate.value:.3g}"
+            reason = (
+                f"{nan_count:,} margins were NaN; counted as failures, "
+                f"they make up {nan_probability:.3g} of pf = {estimate.value:.3g}"
+            )
         elif estimate.value == 0:
             reason = f"no failure was seen in {calls:,} calls; pf is below {high:.3g}" + f" ({fault})" * bool(fault)
         elif fault or self.stop.target_cov is None or self.stop.met(estimate.cov):
             reason = fault
         else:
-            reason = f"the budget ran out at a coefficient of variation of {estimate.cov:.3g}, against a target of {self.stop.target_cov:g}"
+            reason = (
+                f"the budget ran out at a coefficient of variation of {estimate.cov:.3g}, "
+                f"against a target of {self.stop.target_cov:g}"
+            )
         if not self._rows or self._rows[-1][0] != calls:
             self.note(calls, estimate)
         history = History(*(np.array(column) for column in zip(*self._rows, strict=True)))
         interval = (max(low - nan_probability, 0.0), high)
         return SamplingResult(
-            estimate.value, estimate.std_error, interval, not reason, calls, nan_count, history, effective_size, tail_index, self.method, reason, tuple(self.steps)
+            estimate.value,
+            estimate.std_error,
+            interval,
+            not reason,
+            calls,
+            nan_count,
+            history,
+            effective_size,
+            tail_index,
+            self.method,
+            reason,
+            tuple(self.steps),
         )
 
 
 def after(result: SamplingResult, calls: int, *steps: str, nan_count: int = 0) -> SamplingResult:
     """The result, with earlier work put before it."""
     history = result.history._replace(calls=result.history.calls + calls)
-    return replace(result, calls=result.calls + calls, nan_count=result.nan_count + nan_count, history=history, steps=(*steps, *result.steps))
+    return replace(
+        result,
+        calls=result.calls + calls,
+        nan_count=result.nan_count + nan_count,
+        history=history,
+        steps=(*steps, *result.steps),
+    )
 
 
 def announce(result: SamplingResult) -> SamplingResult:
@@ -140,5 +173,9 @@ def announce(result: SamplingResult) -> SamplingResult:
     if not result.converged or not math.isfinite(result.pf):
         warnings.warn(f"{result.method}: {result.reason}", ConvergenceWarning, stacklevel=3)
     elif result.nan_count:
-        warnings.warn(f"{result.method}: {result.nan_count:,} margins were NaN, and count as failures", ConvergenceWarning, stacklevel=3)
+        warnings.warn(
+            f"{result.method}: {result.nan_count:,} margins were NaN, and count as failures",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
     return result

@@ -16,7 +16,9 @@ SCRAMBLINGS = 32
 _FEW = 30  # with fewer failures, or fewer survivals, the scatter between scramblings says too little
 
 
-def quasi_monte_carlo(problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None) -> SamplingResult:
+def quasi_monte_carlo(
+    problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None
+) -> SamplingResult:
     """Share `samples` points (default 2²⁰) among 32 scramblings, or stop sooner at `target_cov` (within 2²⁷).
 
     The standard error is the scatter between the scramblings. A power of two is the most efficient count.
@@ -38,4 +40,8 @@ def quasi_monte_carlo(problem: Problem, *, seed: int = 0, samples: int | None = 
             estimate = student(estimate.value, error, SCRAMBLINGS - 1)
         log.note(margin.calls, estimate)
         if stop.reached(estimate.cov, margin.calls) or points == most:
-            return announce(log.result(estimate, margin.calls, nan_count=margin.undefined, nan_probability=margin.undefined / margin.calls))
+            return announce(
+                log.result(
+                    estimate, margin.calls, nan_count=margin.undefined, nan_probability=margin.undefined / margin.calls
+                )
+            )

@@ -4,6 +4,7 @@ This is JAX's own generator, Threefry-2x32 (Salmon et al. 2011), bit for bit. It
 JAX runs the rounds as a loop that fuses with nothing, and that loop would take most of a sampler's time.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -42,18 +43,17 @@ def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
     return x, y
 
 
-def random_bits(key: Array, first: Array, second: Array) -> Array:
-    """Both words of `threefry` as one 64-bit integer."""
-    high, low = threefry(key, first, second)
-    return high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64)
-
-
 def standard_normals(key: Array, dimension: int, count: int) -> Array:
     """An array of shape (dimension, count), for an even `count`, by Box and Muller's method.
 
-    The radius has 42 bits, and so reaches 7.7.
+    They are made in single precision, so they have seven digits. The radius has 40 bits, and so reaches 7.5.
     """
-    bits = random_bits(key, jnp.arange(dimension)[:, None], jnp.arange(count // 2)[None, :])
-    radius = jnp.sqrt(-2 * jnp.log(((bits >> 22).astype(float) + 0.5) * 2.0**-42))
-    sine, cosine = sine_cosine(((bits & 0x1FFFFF).astype(float) + 0.5) * (jnp.pi * 2.0**-21))
-    return jnp.concatenate([radius * cosine, jnp.where(bits & 0x200000, radius, -radius) * sine], axis=1)
+    high, low = threefry(key, jnp.arange(dimension)[:, None], jnp.arange(count // 2)[None, :])
+    # Packed behind a barrier, or the compiler would make the bits afresh for each use.
+    bits = jax.lax.optimization_barrier(high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64))
+    high, low = (bits >> 32).astype(jnp.uint32), bits.astype(jnp.int32)
+    uniform = (high.astype(jnp.float32) + ((low & 0xFF).astype(jnp.float32) + 0.5) * 2.0**-8) * 2.0**-32
+    radius = jnp.sqrt(jnp.maximum(-2 * jnp.log(uniform), 1e-8))
+    sine, cosine = sine_cosine(((low >> 8 & 0x7FFFFF).astype(jnp.float32) + 0.5) * (jnp.pi * 2.0**-23))
+    pair = jax.lax.optimization_barrier((radius * cosine, jnp.where(low < 0, radius, -radius) * sine))
+    return jnp.concatenate(pair, axis=1).astype(float)

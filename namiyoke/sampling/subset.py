@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtrit
@@ -36,7 +37,12 @@ class Run:
 
 
 def subset_simulation(
-    problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None, per_level: int = 10_000
+    problem: Problem,
+    *,
+    seed: int = 0,
+    samples: int | None = None,
+    target_cov: float | None = None,
+    per_level: int = 10_000,
 ) -> SamplingResult:
     """One run with `per_level` points a level. It needs no gradient, and minds no number of variables.
 
@@ -48,10 +54,14 @@ def subset_simulation(
     if samples is not None:
         per_level = max(min(per_level, stop.budget // 10), 100)  # leave room for ten levels
     once = samples is None and target_cov is None
-    return announce(run_subsets(Log("subset_simulation", stop), Evaluator(problem), generator(seed, 0), per_level, once=once))
+    return announce(
+        run_subsets(Log("subset_simulation", stop), Evaluator(problem), generator(seed, 0), per_level, once=once)
+    )
 
 
-def run_subsets(log: Log, margin: Evaluator, rng: np.random.Generator, per_level: int, *, once: bool = False) -> SamplingResult:
+def run_subsets(
+    log: Log, margin: Evaluator, rng: np.random.Generator, per_level: int, *, once: bool = False
+) -> SamplingResult:
     """Average runs for as long as another fits the budget."""
     per_level = max(min(per_level, 2**24 // margin.dimension), 100) // _LENGTH * _LENGTH
     runs: list[Run] = []
@@ -91,7 +101,7 @@ def descend_levels(margin: Evaluator, rng: np.random.Generator, per_level: int, 
         else:  # all on one plateau: look again at the same level
             below = np.arange(per_level)
         start = np.resize(rng.permutation(below), seeds)
-        states = list(chains.walk(u[start], margins[start], lambda trial, bound=bound: trial < bound, _LENGTH))
+        states = list(chains.walk(u[start], margins[start], partial(np.greater, bound), _LENGTH))
         u, margins = (np.concatenate(part) for part in zip(*states, strict=True))
         ancestors, level = np.tile(ancestors[start], _LENGTH), level + 1
 
@@ -110,7 +120,8 @@ def _pooled(runs: list[Run], per_level: int) -> Estimate:
     values = np.array([run.pf for run in runs])
     mean = float(values.mean())
     if mean == 0 or all(run.levels == 1 for run in runs):
-        # With no failure, only the independent samples of the first level give a bound that a misleading slope cannot break.
+        # With no failure, only the independent samples of the first level give a bound that a misleading slope cannot
+        # break.
         return proportion(round(values.sum() * per_level), len(runs) * per_level)
     variance = sum(run.variance * (run.pf / mean) ** 2 for run in runs) / len(runs) ** 2
     freedom = sum(run.freedom for run in runs)

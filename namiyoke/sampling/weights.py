@@ -69,5 +69,8 @@ class Weights:
             return f"the weights have an effective size of only {self.effective_size:.1f}"
         # A heavy-looking tail of bounded weights does no harm once many of them make up the variance.
         if self.positive and self._freedom < 40 and self.tail_index > HEAVY:
-            return f"the weights have a heavy tail (index {self.tail_index:.2f}), so the proposal misses part of the failure region"
+            return (
+                f"the weights have a heavy tail (index {self.tail_index:.2f}), "
+                "so the proposal misses part of the failure region"
+            )
         return ""

@@ -39,7 +39,9 @@ def run(
     estimator, budget = _METHODS[method]
     try:
         seed, target_cov = check_seed(seed), check_target(target_cov)
-        stop = Stop(target_cov, budget if max_samples is None else check_count("max_samples", max_samples, 1000), progress)
+        stop = Stop(
+            target_cov, budget if max_samples is None else check_count("max_samples", max_samples, 1000), progress
+        )
     except ValueError as error:
         raise CaseError(str(error)) from None
 
@@ -48,7 +50,9 @@ def run(
         risk = estimator(section, seed, stop)
 
     limits = section.case.limits.sliding
-    exceedance = tuple(Exceedance(e.value, e.std_error, e.interval, limit) for e, limit in zip(risk.exceedance, limits, strict=True))
+    exceedance = tuple(
+        Exceedance(e.value, e.std_error, e.interval, limit) for e, limit in zip(risk.exceedance, limits, strict=True)
+    )
     reason = risk.fault or _missed(max(exceedance, key=lambda item: item.cov), target_cov, risk.storms)
     if reason:
         warnings.warn(reason, ConvergenceWarning, stacklevel=2)
@@ -96,5 +100,10 @@ def _missed(worst: Exceedance, target_cov: float, storms: int) -> str:
     if worst.cov <= target_cov:
         return ""
     if worst.value <= 0:
-        return f"nothing passed {worst.limit:g} m in {storms:,} storms; the probability is below {worst.interval[1]:.2g}"
-    return f"the coefficient of variation at {worst.limit:g} m is {worst.cov:.2g} after {storms:,} storms, against a target of {target_cov:g}"
+        return (
+            f"nothing passed {worst.limit:g} m in {storms:,} storms; the probability is below {worst.interval[1]:.2g}"
+        )
+    return (
+        f"the coefficient of variation at {worst.limit:g} m is {worst.cov:.2g} after {storms:,} storms, "
+        f"against a target of {target_cov:g}"
+    )

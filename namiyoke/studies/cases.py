@@ -42,7 +42,11 @@ def choose(key: str, found: object, choices: list[str]) -> str:
 
 def template(study: str) -> str:
     """A commented case file to start from."""
-    return resources.files(f"namiyoke.studies.{choose('study', study, list(SCHEMAS))}").joinpath("template.toml").read_text("utf-8")
+    return (
+        resources.files(f"namiyoke.studies.{choose('study', study, list(SCHEMAS))}")
+        .joinpath("template.toml")
+        .read_text("utf-8")
+    )
 
 
 def examples() -> list[str]:

@@ -23,7 +23,7 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-class Conflict(ValueError):  # noqa: N818
+class Conflict(ValueError):
     """A fault in the key at the dotted path `key`, below the table that found it."""
 
     def __init__(self, key: str, message: str) -> None:
@@ -43,7 +43,9 @@ class Case(Table):
     @classmethod
     def _known(cls, version: int) -> int:
         if version != FORMAT_VERSION:
-            raise ValueError(f"found {version}; this release reads version {FORMAT_VERSION}, and a later one needs a newer namiyoke")
+            raise ValueError(
+                f"found {version}; this release reads version {FORMAT_VERSION}, and a later one needs a newer namiyoke"
+            )
         return version
 
     def fault(self, key: str, message: str) -> CaseError:
@@ -172,7 +174,8 @@ def _faults(schema: type[Table], error: ValidationError) -> list[str]:
     lines: list[tuple[tuple[Any, ...], str]] = []
     meant = set()
     for fault in error.errors():
-        path, kind, found = fault["loc"], fault["type"], repr(fault["input"])[:80]
+        path: tuple[Any, ...] = fault["loc"]
+        kind, found = fault["type"], repr(fault["input"])[:80]
         if kind == "extra_forbidden":
             siblings = [key[-1] for key in keys if key[:-1] == path[:-1]]
             elsewhere = next((key for key in keys if key[-1] == path[-1]), None)
@@ -189,10 +192,16 @@ def _faults(schema: type[Table], error: ValidationError) -> list[str]:
         elif kind == "model_type":
             message = f"found {found}; must be a table of {', '.join(key[-1] for key in keys if key[:-1] == path)}"
         else:
-            message = f"found {found}; " + re.sub(r"^(Input|List) should", "must", fault["msg"]).replace("a valid ", "a ")
+            message = f"found {found}; " + re.sub(r"^(Input|List) should", "must", fault["msg"]).replace(
+                "a valid ", "a "
+            )
             message = message.partition(" after validation")[0]
         lines.append((path, message))
-    return [f"{_dotted(path)}: {message}" for path, message in lines if not (path in meant and message.startswith("missing"))]
+    return [
+        f"{_dotted(path)}: {message}"
+        for path, message in lines
+        if not (path in meant and message.startswith("missing"))
+    ]
 
 
 def _dotted(path: tuple[Any, ...]) -> str:

@@ -13,9 +13,9 @@ def stopwatch() -> Iterator[dict[str, float]]:
     """On leaving, the dictionary has `compile` (tracing, compiling, reading the cache) and `run`, in seconds."""
     spans: list[tuple[float, float]] = []
 
-    def note(event: str, duration: float, **_: Any) -> None:
+    def note(event: str, duration_secs: float, **_: Any) -> None:
         if event.startswith("/jax/core/compile"):
-            spans.append((time.perf_counter() - duration, time.perf_counter()))
+            spans.append((time.perf_counter() - duration_secs, time.perf_counter()))
 
     seconds: dict[str, float] = {}
     start = time.perf_counter()

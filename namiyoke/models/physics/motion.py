@@ -21,10 +21,12 @@ _STOP_ITERATIONS = 4
 
 def moving_mass(weight: Real, base_depth: Real) -> Array:
     """W/g + Ma, in t/m, with the added mass Ma = 1.0855·ρ·h′²."""
-    return weight / GRAVITY + 1.0855 * SEA_DENSITY * jnp.square(base_depth)
+    return jnp.asarray(weight) / GRAVITY + 1.0855 * SEA_DENSITY * jnp.square(base_depth)
 
 
-def sliding_distance(history: ForceHistory, *, friction: Real, submerged_weight: Real, mass: Real, force_factor: Real = 1.0) -> Array:
+def sliding_distance(
+    history: ForceHistory, *, friction: Real, submerged_weight: Real, mass: Real, force_factor: Real = 1.0
+) -> Array:
     """The distance in metres that one wave slides a caisson at rest; 0 unless P2 + f·U > f·W′.
 
     `submerged_weight` W′ is in kN/m and `mass`, with the added mass, in t/m. `force_factor` multiplies the force and
@@ -45,7 +47,9 @@ def sliding_distance(history: ForceHistory, *, friction: Real, submerged_weight:
 def _net(pulses: tuple[Pulse, Pulse], resistance: Array, phase: Array) -> Integrals:
     """The drive less the resistance."""
     trigonometry = sine_cosine(phase)
-    slope, value, first, second = (a + b for a, b in zip(*(part.at(phase, *trigonometry) for part in pulses), strict=True))
+    slope, value, first, second = (
+        a + b for a, b in zip(*(part.at(phase, *trigonometry) for part in pulses), strict=True)
+    )
     return Integrals(slope, value - resistance, first - resistance * phase, second - resistance * phase**2 / 2)
 
 
@@ -98,7 +102,16 @@ def _stop(pulses: tuple[Pulse, Pulse], resistance: Array, datum: Array, guess: A
 def _arcsine(x: Array) -> Array:
     """arcsin x on [0, 1) to 2e-8 (Abramowitz and Stegun, 4.4.46), in a form that vectorises."""
     series = jnp.zeros_like(x)
-    for term in (-0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810, -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050):
+    for term in (
+        -0.0012624911,
+        0.0066700901,
+        -0.0170881256,
+        0.0308918810,
+        -0.0501743046,
+        0.0889789874,
+        -0.2145988016,
+        1.5707963050,
+    ):
         series = term + x * series
     return jnp.pi / 2 - positive_root(1 - x) * series
 

@@ -18,11 +18,11 @@ class Integrals(NamedTuple):
     second: Array
 
 
-def _on_sine(amplitude: Real, sine: Array, cosine: Array) -> Integrals:
+def _on_sine(amplitude: Array, sine: Array, cosine: Array) -> Integrals:
     return Integrals(amplitude * cosine, amplitude * sine, -amplitude * cosine, -amplitude * sine)
 
 
-def _on_triangle(peak: Real, crest: Real, phase: Array) -> Integrals:
+def _on_triangle(peak: Array, crest: Array, phase: Array) -> Integrals:
     rate, past = peak / crest, jnp.maximum(phase - crest, 0)
     return Integrals(
         jnp.where(phase > crest, -rate, rate),

@@ -10,7 +10,7 @@ from namiyoke.models.physics.pressure import Wall, goda_pressure
 
 def submerged_weight(wall: Wall, weight: Real) -> Array:
     """W′ = W − w0·B·h′, in kN/m, from the `weight` W in air."""
-    return weight - SEA_UNIT_WEIGHT * wall.width * wall.base_depth
+    return jnp.asarray(weight) - SEA_UNIT_WEIGHT * wall.width * wall.base_depth
 
 
 def _weight_in_water(wall: Wall, unit_weight: Real) -> Array:

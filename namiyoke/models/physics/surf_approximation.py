@@ -14,7 +14,7 @@ def approximate_heights(offshore_height: Real, depth: Real, steepness: Real, slo
     shore = steepness**-0.38 * jnp.exp(20 * slope**1.5)
     peak = steepness**-0.29 * jnp.exp(2.4 * slope)
 
-    def least(beta_0: Array, beta_1: Array, beta_max: Array, unbroken: Array) -> Array:
+    def least(beta_0: Real, beta_1: Array, beta_max: Array, unbroken: Array) -> Array:
         broken = jnp.minimum(beta_0 * offshore_height + beta_1 * depth, beta_max * offshore_height)
         return jnp.where(relative_depth >= 0.2, unbroken, jnp.minimum(broken, unbroken))
 

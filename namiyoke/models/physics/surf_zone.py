@@ -32,15 +32,15 @@ class SurfZone(NamedTuple):
 
     def set_up(self, offshore_height: Real, depth: Real) -> Array:
         """η, the rise of the mean water level, in metres."""
-        return offshore_height * self._look_up(offshore_height, depth)[..., 0]
+        return self._look_up(offshore_height, depth)[..., 0] * offshore_height
 
     def significant_height(self, offshore_height: Real, depth: Real) -> Array:
         """H1/3, the mean of the highest third, at `depth` (tide included)."""
-        return offshore_height * self._look_up(offshore_height, depth)[..., 2]
+        return self._look_up(offshore_height, depth)[..., 2] * offshore_height
 
     def highest_height(self, offshore_height: Real, depth: Real) -> Array:
         """Hmax, the mean of the highest 1/250, at `depth` (tide included)."""
-        return offshore_height * self._look_up(offshore_height, depth)[..., 3]
+        return self._look_up(offshore_height, depth)[..., 3] * offshore_height
 
     def heights(self, offshore_height: Real, depth: Real) -> WaveHeights:
         """The distribution of individual heights at `depth` (tide included)."""

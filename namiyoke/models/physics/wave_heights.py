@@ -113,7 +113,9 @@ def _rayleigh_density(a: Array, height: Real) -> Array:
     return 2 * a**2 * height * jnp.exp(-jnp.square(a * height))
 
 
-def wave_heights(offshore_height: Real, steepness: Real, slope: Real, mean_depth: Real, *, depth: Real, shoaling: Real) -> WaveHeights:
+def wave_heights(
+    offshore_height: Real, steepness: Real, slope: Real, mean_depth: Real, *, depth: Real, shoaling: Real
+) -> WaveHeights:
     """The distribution where the still-water depth is `depth`, and `mean_depth` with the set-up."""
     offshore_height, steepness, slope, mean_depth, depth, shoaling = (
         part[..., None] for part in jnp.broadcast_arrays(offshore_height, steepness, slope, mean_depth, depth, shoaling)

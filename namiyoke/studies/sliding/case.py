@@ -78,13 +78,18 @@ class Caisson(Table):
     @model_validator(mode="after")
     def _stands(self) -> Self:
         if self.mound_depth > self.base_depth:
-            raise Conflict("mound_depth", f"found {self.mound_depth:g}, which puts the mound below the base; must be at most caisson.base_depth, {self.base_depth:g}")
+            raise Conflict(
+                "mound_depth",
+                f"found {self.mound_depth:g}, which puts the mound below the base; "
+                f"must be at most caisson.base_depth, {self.base_depth:g}",
+            )
         if abs((total := sum(material.share for _, material in self.materials)) - 1) > 1e-6:
             raise Conflict("materials", f"the shares add up to {total:g}; must add up to 1")
         if self.section_unit_weight <= SEA_UNIT_WEIGHT:
             raise Conflict(
                 "materials" if self.unit_weight is None else "unit_weight",
-                f"a caisson with a unit_weight of {self.section_unit_weight:g} kN/m³ floats; must be above sea water's {SEA_UNIT_WEIGHT:.1f} kN/m³",
+                f"a caisson with a unit_weight of {self.section_unit_weight:g} kN/m³ floats; "
+                f"must be above sea water's {SEA_UNIT_WEIGHT:.1f} kN/m³",
             )
         return self
 
@@ -92,7 +97,9 @@ class Caisson(Table):
 class Limits(Table):
     """The sliding distances of interest."""
 
-    sliding: Annotated[list[Annotated[float, Field(ge=1e-4, le=1e4)]], Field(min_length=1, max_length=100)] = [0.1, 0.3, 1.0]
+    sliding: Annotated[list[Annotated[float, Field(ge=1e-4, le=1e4)]], Field(min_length=1, max_length=100)] = Field(
+        [0.1, 0.3, 1.0]
+    )
 
     @field_validator("sliding", mode="before")
     @classmethod
@@ -127,11 +134,24 @@ class SlidingCase(Case):
     def _fits_the_site(self) -> Self:
         site, caisson = self.site, self.caisson
         if caisson.base_depth > site.depth:
-            raise Conflict("caisson.base_depth", f"found {caisson.base_depth:g}, which puts the base below the seabed; must be at most site.depth, {site.depth:g}")
+            raise Conflict(
+                "caisson.base_depth",
+                f"found {caisson.base_depth:g}, which puts the base below the seabed; "
+                f"must be at most site.depth, {site.depth:g}",
+            )
         if caisson.mound_depth + site.tide <= 0:
-            raise Conflict("site.tide", f"found {site.tide:g}, which leaves the mound dry; must be above {-caisson.mound_depth:g}")
+            raise Conflict(
+                "site.tide", f"found {site.tide:g}, which leaves the mound dry; must be above {-caisson.mound_depth:g}"
+            )
         if caisson.crest_level is not None and caisson.crest_level < site.tide:
-            raise Conflict("caisson.crest_level", f"found {caisson.crest_level:g}, which is under water; must be at least site.tide, {site.tide:g}")
+            raise Conflict(
+                "caisson.crest_level",
+                f"found {caisson.crest_level:g}, which is under water; must be at least site.tide, {site.tide:g}",
+            )
         if not 1 <= (storms := self.lifetime * self.waves.rate) <= 1e5:
-            raise Conflict("lifetime", f"found {self.lifetime:g} years, or {storms:g} storms at waves.rate; must hold from 1 to 100,000 storms")
+            raise Conflict(
+                "lifetime",
+                f"found {self.lifetime:g} years, or {storms:g} storms at waves.rate; "
+                "must hold from 1 to 100,000 storms",
+            )
         return self

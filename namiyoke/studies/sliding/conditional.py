@@ -35,7 +35,7 @@ _MOST_TERM_BLOCKS = 16
 
 @dataclass(frozen=True)
 class _Lifetime:
-    """Turns the mean of the `Integrator`'s rows into the annual probability, the expected sliding and each exceedance."""
+    """From the mean of the `Integrator`'s rows to the annual probability, the expected sliding and each exceedance."""
 
     rate: float
     storms: float
@@ -122,7 +122,9 @@ def _estimate(
     # What the rule cannot resolve is never reported as exact.
     error[2:] = np.hypot(error[2:], _resolution(lifetime, mean))
     ceilings = [1.0, math.inf] + [1.0] * lifetime.limits
-    annual, expected, *exceedance = (student(v, e, SCRAMBLINGS - 1, ceiling=c) for v, e, c in zip(value, error, ceilings, strict=True))
+    annual, expected, *exceedance = (
+        student(v, e, SCRAMBLINGS - 1, ceiling=c) for v, e, c in zip(value, error, ceilings, strict=True)
+    )
     return Risk(annual, expected, exceedance, spent, fault), finer
 
 
@@ -143,7 +145,10 @@ def _check_rule(
         return integrator, "no storm was found that can move the caisson"
     allowed = _NUMERICAL_SHARE * np.maximum(error, 0.2 * (stop.target_cov or 0) * value)[2:]
     if (_resolution(lifetime, mean) > (stop.target_cov or 1) * (np.abs(value) + 3 * error)[2:]).any():
-        return integrator, "a probability is too small, beside that of any sliding, for the quadrature to resolve to the target"
+        return (
+            integrator,
+            "a probability is too small, beside that of any sliding, for the quadrature to resolve to the target",
+        )
 
     truncation = np.max([np.abs(lifetime(mean, dropped) - value)[2:] for dropped in (1, 2)], axis=0)
     if (truncation > allowed).any():
@@ -152,5 +157,7 @@ def _check_rule(
     # Doubling the nodes removes at least half of the bias. The estimate of that has its own noise.
     gaps = lifetime.change(mean, refinement)[:, 2:]
     if (2 * (np.abs(gaps.mean(axis=0)) - 2 * gaps.std(axis=0) / math.sqrt(len(gaps))) > allowed).any():
-        return replace(integrator, copies=min(2 * integrator.copies, MOST_COPIES // 2)), "the quadrature over one wave has not settled"
+        return replace(
+            integrator, copies=min(2 * integrator.copies, MOST_COPIES // 2)
+        ), "the quadrature over one wave has not settled"
     return integrator, ""

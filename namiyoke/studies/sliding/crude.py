@@ -29,7 +29,9 @@ def storm_chunks(section: Section, seed: int) -> Iterator[tuple[np.ndarray, int]
 
     def chunk(index: int) -> tuple[np.ndarray, int]:
         u = generator(seed, 0, index).standard_normal((CHUNK, len(STORM_VARIABLES)))
-        return storm_sliding(storms_at(breakwater, u), breakwater.uncertainty["force_accuracy"], stream_key(seed, 1, index))
+        return storm_sliding(
+            storms_at(breakwater, u), breakwater.uncertainty["force_accuracy"], stream_key(seed, 1, index)
+        )
 
     return map_chunks(chunk, itertools.count())
 
@@ -50,7 +52,7 @@ def crude(section: Section, seed: int, stop: Stop) -> Risk:
         if not count:
             continue
         lives, waiting = waiting[: count * length].reshape(count, length), waiting[count * length :]
-        moved += np.count_nonzero(lives)
+        moved += int(np.count_nonzero(lives))
         total = lives[:, :-1].sum(axis=1) + lives[:, -1] * (last_storm.random(count) < (storms % 1 or 1))
         lifetimes += count
         passed += (total[:, None] > limits).sum(axis=0)
@@ -62,7 +64,7 @@ def crude(section: Section, seed: int, stop: Stop) -> Risk:
     mean = moments[0] / lifetimes
     mean_error = math.sqrt(max(moments[1] / lifetimes - mean**2, 0) / (lifetimes - 1))
     return Risk(
-        annual_sliding_probability=_per_year(proportion(int(moved), lifetimes * length), case.waves.rate),
+        annual_sliding_probability=_per_year(proportion(moved, lifetimes * length), case.waves.rate),
         expected_sliding=student(mean, mean_error, lifetimes - 1, ceiling=math.inf),
         exceedance=[proportion(int(hits), lifetimes) for hits in passed],
         storms=lifetimes * length,

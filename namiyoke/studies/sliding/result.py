@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 
 import namiyoke
+from namiyoke.arrays import STATIC
 from namiyoke.probability.estimate import Estimate, Exceedance
 from namiyoke.studies.sliding.case import SlidingCase
 from namiyoke.studies.sliding.section import DesignWave
@@ -23,10 +24,6 @@ class Risk(NamedTuple):
     storms: int
     fault: str = ""
     """Why the numbers cannot be trusted to their standard errors, if they cannot."""
-
-
-def _static() -> Any:
-    return field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
@@ -46,14 +43,14 @@ class SlidingResult:
     converged: bool
     seconds: dict[str, float]
     """`compile` and `run`."""
-    reason: str = _static()
+    reason: str = field(metadata=STATIC)
     """Why it did not converge; otherwise empty."""
-    warnings: tuple[str, ...] = _static()
-    method: str = _static()
-    seed: int = _static()
-    target_cov: float = _static()
-    design_wave: DesignWave = _static()
-    case: SlidingCase = _static()
+    warnings: tuple[str, ...] = field(metadata=STATIC)
+    method: str = field(metadata=STATIC)
+    seed: int = field(metadata=STATIC)
+    target_cov: float = field(metadata=STATIC)
+    design_wave: DesignWave = field(metadata=STATIC)
+    case: SlidingCase = field(metadata=STATIC)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `namiyoke run --json` prints."""
@@ -74,7 +71,8 @@ class SlidingResult:
             "expected_sliding": _entry(self.expected_sliding),
             "exceedance": [{"limit": item.limit, **_entry(item)} for item in self.exceedance],
             "seconds": dict(self.seconds),
-            "versions": {"namiyoke": namiyoke.__version__} | {name: version(name) for name in ("jax", "numpyro", "numpy", "scipy")},
+            "versions": {"namiyoke": namiyoke.__version__}
+            | {name: version(name) for name in ("jax", "numpyro", "numpy", "scipy")},
             "case": self.case.to_dict(),
         }
 
@@ -87,7 +85,10 @@ class SlidingResult:
         ]
 
     def __repr__(self) -> str:
-        lines = [f"{self.case.name or 'Sliding'}: {self.case.lifetime:g} years, width {self.width:.2f} m, {self.method}, {self.storms:,} storms"]
+        lines = [
+            f"{self.case.name or 'Sliding'}: {self.case.lifetime:g} years, width {self.width:.2f} m, "
+            f"{self.method}, {self.storms:,} storms"
+        ]
         lines += [f"  {label:<24}{item.value:.4g} ± {item.std_error:.2g}" for label, item in self.rows()]
         return "\n".join(lines if self.converged else [*lines, f"  Not converged: {self.reason}"])
 

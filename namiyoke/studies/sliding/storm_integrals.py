@@ -15,7 +15,29 @@ from namiyoke.sampling.chunks import blocks, map_chunks
 
 CHUNK = 128
 
-_COPIES = np.array([[0, 0], [8, 8], [4, 12], [12, 4], [2, 10], [10, 2], [6, 6], [14, 14], [1, 15], [9, 7], [5, 3], [13, 11], [3, 5], [11, 13], [7, 9], [15, 1]]) / 16
+_COPIES = (
+    np.array(
+        [
+            [0, 0],
+            [8, 8],
+            [4, 12],
+            [12, 4],
+            [2, 10],
+            [10, 2],
+            [6, 6],
+            [14, 14],
+            [1, 15],
+            [9, 7],
+            [5, 3],
+            [13, 11],
+            [3, 5],
+            [11, 13],
+            [7, 9],
+            [15, 1],
+        ]
+    )
+    / 16
+)
 """Shifts of the lattice, such that the first 2, 4, 8 or 16 together make a finer one."""
 MOST_COPIES = len(_COPIES)
 
@@ -51,8 +73,14 @@ class Integrator:
     def _chunk(self, points: np.ndarray) -> np.ndarray:
         wave = np.zeros(())
         for copy in _COPIES[: self.copies]:
-            sliding, probability, moving, mean, waves = _nodes(self.breakwater, points[:, :-2], (points[:, -2:] + copy) % 1)
-            deficits = [compound.deficit(sliding, probability, limit, block) for limit in self.limits for block in range(self.term_blocks)]
+            sliding, probability, moving, mean, waves = _nodes(
+                self.breakwater, points[:, :-2], (points[:, -2:] + copy) % 1
+            )
+            deficits = [
+                compound.deficit(sliding, probability, limit, block)
+                for limit in self.limits
+                for block in range(self.term_blocks)
+            ]
             wave = wave + np.hstack([mean, moving, *deficits]) / self.copies
         count = np.asarray(waves)
         compounded = compound.repeated(wave[:, 1:], count)

@@ -1,0 +1,46 @@
+# The public interface. `__init__.py` reads this list, and loads each name on first use.
+from .errors import CaseError as CaseError
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import ValidityWarning as ValidityWarning
+from .inference.automatic import failure_probability as failure_probability
+from .inference.form import FormResult as FormResult
+from .inference.form import design_points as design_points
+from .inference.form import form as form
+from .inference.guided import importance_sampling as importance_sampling
+from .inference.guided import line_sampling as line_sampling
+from .inference.sorm import SormResult as SormResult
+from .inference.sorm import sorm as sorm
+from .inference.systems import SystemResult as SystemResult
+from .inference.systems import system_form as system_form
+from .probability.estimate import Estimate as Estimate
+from .probability.estimate import Exceedance as Exceedance
+from .probability.families import Beta as Beta
+from .probability.families import Exponential as Exponential
+from .probability.families import Gamma as Gamma
+from .probability.families import Gumbel as Gumbel
+from .probability.families import LogNormal as LogNormal
+from .probability.families import Normal as Normal
+from .probability.families import Uniform as Uniform
+from .probability.marginals import GEV as GEV
+from .probability.marginals import Arcsine as Arcsine
+from .probability.marginals import GeneralizedPareto as GeneralizedPareto
+from .probability.marginals import Rayleigh as Rayleigh
+from .probability.marginals import Weibull as Weibull
+from .probability.nataf import Nataf as Nataf
+from .probability.problem import Problem as Problem
+from .probability.problem import parallel as parallel
+from .probability.problem import series as series
+from .probability.transforms import from_standard as from_standard
+from .sampling.cross_entropy import cross_entropy as cross_entropy
+from .sampling.crude import monte_carlo as monte_carlo
+from .sampling.result import SamplingResult as SamplingResult
+from .sampling.sobol import quasi_monte_carlo as quasi_monte_carlo
+from .sampling.subset import subset_simulation as subset_simulation
+from .studies.api import case_model as case_model
+from .studies.api import run as run
+from .studies.cases import example as example
+from .studies.cases import examples as examples
+from .studies.cases import load_case as load_case
+from .studies.sliding.result import SlidingResult as SlidingResult
+
+__version__: str

@@ -27,6 +27,11 @@ def positive_root(value: Real) -> Array:
     return jnp.where(flat, 0.0, jnp.sqrt(jnp.where(flat, 1.0, value)))
 
 
+def nan_unless(valid: Any, value: Real) -> Array:
+    """`value` where it is `valid`. Elsewhere it is NaN and so are its derivatives, which `where` would make 0."""
+    return jnp.where(valid, 1.0, jnp.nan) * value
+
+
 @jax.jit
 def sine_cosine(phase: Real) -> tuple[Array, Array]:
     """sin θ and cos θ for 0 ≤ θ ≤ π, to 1e-13. Unlike the library's, these polynomials vectorise on every CPU."""

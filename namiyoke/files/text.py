@@ -1,6 +1,7 @@
 """The one place where a user's text file is opened and decoded."""
 
 import codecs
+import re
 import tomllib
 import warnings
 from pathlib import Path
@@ -17,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# An accented letter also decodes as Shift-JIS, but as one character that stands alone or inside a Latin word.
+_JAPANESE = re.compile(r"[^\x00-\x7f]{2}|(?<![A-Za-z])[\u3000-\u9fff](?![A-Za-z])")
 
 
 def read_text(path: Path, largest: int) -> str:
@@ -43,6 +46,8 @@ def _decode(path: Path, data: bytes) -> str:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
+            continue
+        if encoding == "cp932" and not _JAPANESE.search(text):
             continue
         warnings.warn(
             f"{path}: not UTF-8, so it was read as {name}; save it as UTF-8 if any text looks wrong",

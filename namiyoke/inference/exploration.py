@@ -9,6 +9,7 @@ from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.fitting import fit_mixture
 from namiyoke.sampling.mixture import Mixture
+from namiyoke.sampling.scouts import scout
 from namiyoke.sampling.subset import Run, descend_levels
 
 _WIDE = 4000
@@ -50,10 +51,7 @@ def explore(margin: Evaluator, rng: np.random.Generator, known: np.ndarray, budg
     found = [points, known]
 
     count = margin.batch(min(_WIDE, budget // 4))
-    wide = rng.standard_normal((count, margin.dimension)) * rng.uniform(
-        1.3, 1.3 + 3.5 / margin.dimension**0.35, (count, 1)
-    )
-    wide = wide[margin(wide) <= 0]
+    wide = scout(margin, rng, count).points
     steps.append(f"widened draws: {len(wide):,} of {count:,} failed")
     if len(starts := np.concatenate([known, wide])):
         # The nearest failures matter most, and a random choice of the rest keeps every region. Chains then settle each

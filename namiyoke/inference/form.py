@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.arrays import Real, is_traced
+from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.errors import ConvergenceWarning, ValidityWarning
 from namiyoke.inference import implicit
 from namiyoke.inference.descent import length
@@ -155,14 +155,13 @@ def _describe(
     problem: Problem, found: Array, status: Array, calls: Array, others: Array, characteristic: dict[str, Real]
 ) -> FormResult:
     converged = status == Status.CONVERGED
-    valid = jnp.where(converged, 1.0, jnp.nan)  # a factor, so that a failure's derivatives are NaN as well
-    beta = valid * implicit.reliability_index(problem, found)
-    u = valid * implicit.design_point(problem, found)
-    values = valid * problem.outputs(u)[1]
+    beta = nan_unless(converged, implicit.reliability_index(problem, found))
+    u = nan_unless(converged, implicit.design_point(problem, found))
+    values = nan_unless(converged, problem.outputs(u)[1])
     means = problem.by_name(problem.outputs(jnp.zeros_like(u))[2])
     design, references = problem.by_name(values), means | characteristic
     factors = {name: design[name] / jnp.where(references[name] == 0, jnp.nan, references[name]) for name in design}
-    alpha = problem.by_name(valid * _importance(problem, u))
+    alpha = problem.by_name(nan_unless(converged, _importance(problem, u)))
     return FormResult(beta, normal.cdf(-beta), design, alpha, factors, u, others, converged, status, calls + 2)
 
 

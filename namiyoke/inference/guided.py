@@ -11,7 +11,7 @@ from namiyoke.inference.search import MOST_DIMENSIONS, REASONS, STARTS, Status
 from namiyoke.inference.systems import joint_point
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.importance import DEFENSIVE, defended, drawing, run_importance
+from namiyoke.sampling.importance import DEFENSIVE, auditing, defended, drawing, run_importance
 from namiyoke.sampling.lines import run_lines
 from namiyoke.sampling.mixture import Gaussian, Mixture
 from namiyoke.sampling.own_proposal import run_own_proposal
@@ -90,13 +90,15 @@ def importance_sampling(
     )
     log.steps.append(f"sampled around {len(points)} point(s)" if len(points) else "sampled from the model itself")
     # The design points belong to the rarer side, which a few plain draws tell.
-    likely = (
-        np.mean(margin(rng.standard_normal((margin.batch(min(100, stop.budget // 10)), problem.dimension))) <= 0) > 0.5
-    )
+    plain = rng.standard_normal((margin.batch(min(100, stop.budget // 10)), problem.dimension))
+    likely = bool(np.mean(margin(plain) <= 0) > 0.5)
     if not len(points):
         points, fault = np.zeros((1, problem.dimension)), ""  # crude sampling misses nothing
-    draw = drawing(margin, defended(around(points)), rng)
-    return announce(run_importance(log, margin, draw, heaviest=1 / DEFENSIVE, complement=bool(likely), fault=fault))
+    mixture = defended(around(points))
+    draw, audit = drawing(margin, mixture, rng), None if likely else auditing(margin, mixture, rng, stop.budget)
+    return announce(
+        run_importance(log, margin, draw, audit=audit, heaviest=1 / DEFENSIVE, complement=likely, fault=fault)
+    )
 
 
 def line_sampling(

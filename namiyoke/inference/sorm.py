@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from namiyoke.arrays import Real, is_traced
+from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.inference.descent import length
 from namiyoke.inference.form import FormResult, announce, check_arguments, nearest
 from namiyoke.inference.search import STARTS, Status, slope_of
@@ -87,7 +87,7 @@ def _correct(problem: Problem, first: FormResult, formula: str) -> SormResult:
     side = jnp.where(first.beta >= 0, 1.0, -1.0)
     factors = _far_side(side * first.beta, side * curvatures)
     tails = {name: factor * normal.cdf(-side * first.beta) for name, factor in factors.items()}
-    tails = {name: tail * jnp.where((factors[name] > 0) & (tail < 1), 1.0, jnp.nan) for name, tail in tails.items()}
+    tails = {name: nan_unless((factors[name] > 0) & (tail < 1), tail) for name, tail in tails.items()}
     probabilities: dict[str, Any] = {name: jnp.where(side > 0, tail, 1 - tail) for name, tail in tails.items()}
 
     tail = tails[formula]

@@ -7,12 +7,13 @@ import jax
 import numpy as np
 from jax import Array
 from scipy.optimize import minimize
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.inference.form import FormResult, check_arguments, local_points, nearest, on_host
 from namiyoke.inference.search import STARTS
+from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import require_concrete
 from namiyoke.sampling.sobol_points import SobolPoints
@@ -162,4 +163,4 @@ def _polyhedron(normals: np.ndarray, offsets: np.ndarray, direction: np.ndarray)
     along = np.where(np.abs(along) < 1e-12, 1e-12, along)
     roots = -(offsets + points @ across.T) / along
     low, high = np.where(along < 0, roots, -np.inf).max(axis=1), np.where(along > 0, roots, np.inf).min(axis=1)
-    return float(np.maximum(np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low)), 0).mean())
+    return float(np.maximum(normal.between(low, high), 0).mean())

@@ -9,9 +9,9 @@ from jax import Array
 from jax.scipy.special import digamma, gammaln, ndtri
 from numpyro.distributions import Distribution, constraints
 
-from namiyoke.arrays import Real
+from namiyoke.arrays import Real, nan_unless
 from namiyoke.probability import normal
-from namiyoke.probability.parameters import positive_or_nan, resolve
+from namiyoke.probability.parameters import positive_or_nan, require, resolve
 
 
 class Marginal(Distribution):
@@ -162,7 +162,7 @@ def _by_moments(unit_moments: Any) -> Any:
 
     def convert(mean: Array, std: Array) -> tuple[Array, Array]:
         unit_mean, unit_variance = unit_moments()
-        scale = std / jnp.sqrt(jnp.where(jnp.isfinite(unit_variance), unit_variance, jnp.nan))
+        scale = std / jnp.sqrt(nan_unless(jnp.isfinite(unit_variance), unit_variance))
         return mean - scale * unit_mean, scale
 
     return convert
@@ -349,6 +349,8 @@ class Arcsine(Marginal):
             "Arcsine", {"low": low, "high": high}, mean, std, lambda m, s: (m - 2**0.5 * s, m + 2**0.5 * s)
         )
         with jax.ensure_compile_time_eval():
+            if validate_args is not False:
+                require(low < high, f"Arcsine: low must be below high, and they are {low} and {high}")
             super().__init__(low=low, width=high - low, validate_args=validate_args)
 
     @property

@@ -11,7 +11,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from numpyro.distributions import Distribution, constraints
 
-from namiyoke.arrays import Real, is_traced
+from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.probability.transforms import from_standard, mean_of, to_standard, unwrap
 
 _TERMS = 96
@@ -110,7 +110,7 @@ def _matrix(given: Any, size: int) -> Array:
     )
     if not is_traced(valid) and not valid:
         raise ValueError("Nataf: a correlation matrix is symmetric, has 1 on its diagonal, and lies between -1 and 1")
-    return jnp.where(valid, matrix, jnp.nan)
+    return nan_unless(valid, matrix)
 
 
 def _to_normal_space(marginals: tuple[Any, ...], pearson: Array, labels: tuple[str, ...]) -> Array:
@@ -135,7 +135,7 @@ def _to_normal_space(marginals: tuple[Any, ...], pearson: Array, labels: tuple[s
             f"Nataf: {names} cannot have a correlation of {wanted[pair]:g}; "
             f"their marginals allow {lowest[pair]:.6f} to {highest[pair]:.6f}"
         )
-    solved = jnp.where(possible, jnp.where(usable, solved, 0.0), jnp.nan)
+    solved = nan_unless(possible, jnp.where(usable, solved, 0.0))
     return jnp.eye(len(marginals)).at[first, second].set(solved).at[second, first].set(solved)
 
 

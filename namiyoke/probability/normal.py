@@ -1,8 +1,10 @@
 """The standard normal distribution, accurate in both tails."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import erfc, ndtri
+from scipy.special import ndtr
 
 from namiyoke.arrays import Real
 
@@ -12,6 +14,11 @@ _FAR = 36.0  # erfc underflows a little beyond this
 def cdf(u: Real) -> Array:
     """Φ(u)."""
     return erfc(-jnp.asarray(u) / jnp.sqrt(2.0)) / 2
+
+
+def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Φ(high) − Φ(low), on the host."""
+    return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
 
 
 def log_density(u: Real) -> Array:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.arrays import Real, is_traced
+from namiyoke.arrays import Real, is_traced, nan_unless
 
 
 def resolve(
@@ -54,4 +54,4 @@ def as_floats(value: Any) -> Any:
 
 def positive_or_nan(value: Array) -> Array:
     """`value` where it is positive, and NaN elsewhere."""
-    return jnp.where(value > 0, value, jnp.nan)
+    return nan_unless(value > 0, value)

@@ -166,7 +166,7 @@ def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, .
         jax.eval_shape(lambda zero: run(True, zero), 0.0)
     except (NotImplementedError, jax.errors.UnexpectedTracerError):  # some of JAX's control flow cannot be folded
         jax.eval_shape(lambda zero: run(False, zero), 0.0)
-    except jax.errors.ConcretizationTypeError as error:
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
         raise TypeError(
             "the model must be traceable by JAX: use jax.numpy, and jnp.where in place of `if`, on random values"
         ) from error

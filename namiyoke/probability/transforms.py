@@ -13,7 +13,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from numpyro.distributions import constraints
 
-from namiyoke.arrays import Real
+from namiyoke.arrays import Real, nan_unless
 from namiyoke.probability import normal
 from namiyoke.probability.marginals import reduced_gumbel
 from namiyoke.probability.special_quantiles import beta_quantile, gamma_quantile
@@ -42,7 +42,7 @@ def from_standard(distribution: Any, u: Real) -> Array:
     u = jnp.asarray(u, float)
     value = distribution.from_standard(u) if hasattr(distribution, "from_standard") else _map(distribution, u)
     for valid in _checks(distribution):
-        value = value * jnp.where(valid, 1.0, jnp.nan)
+        value = nan_unless(valid, value)
     return value
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.fitting import fit_mixture, tempered
-from namiyoke.sampling.importance import DEFENSIVE, defended, drawing, run_importance
+from namiyoke.sampling.importance import DEFENSIVE, auditing, defended, drawing, run_importance
 from namiyoke.sampling.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
 from namiyoke.sampling.stopping import check_count
@@ -52,4 +52,5 @@ def cross_entropy(
     log.steps.append(f"adapted over {levels} level(s) of {per_level:,} points")
     fault = "" if arrivals else "the levels did not reach the failure region"
     proposal = defended(proposal)
-    return announce(run_importance(log, margin, drawing(margin, proposal, rng), heaviest=1 / DEFENSIVE, fault=fault))
+    draw, audit = drawing(margin, proposal, rng), auditing(margin, proposal, rng, stop.budget)
+    return announce(run_importance(log, margin, draw, audit=audit, heaviest=1 / DEFENSIVE, fault=fault))

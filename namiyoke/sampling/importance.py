@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from namiyoke.probability.estimate import Estimate, proportion
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult
+from namiyoke.sampling.scouts import checking_scouts
 from namiyoke.sampling.weights import Weights
 
 Draw = Callable[[int], tuple[np.ndarray, np.ndarray]]
 """A count to that many new margins, and their log weights."""
+Audit = Callable[[Estimate, int], str]
+"""The final estimate and number of draws to what the proposal has missed, or empty."""
 
 DEFENSIVE = 0.05
 _FIRST = 2000
@@ -34,8 +38,21 @@ def drawing(margin: Evaluator, proposal: Mixture, rng: np.random.Generator) -> D
     return draw
 
 
+def auditing(margin: Evaluator, proposal: Mixture, rng: np.random.Generator, budget: int) -> Audit:
+    """Send out scouts now, to hold the mixture against afterwards."""
+    scouts = checking_scouts(margin, rng, budget)
+    return partial(scouts.fault, np.exp(proposal.log_weight(scouts.points)))
+
+
 def run_importance(
-    log: Log, margin: Evaluator, draw: Draw, *, heaviest: float = math.inf, complement: bool = False, fault: str = ""
+    log: Log,
+    margin: Evaluator,
+    draw: Draw,
+    *,
+    audit: Audit | None = None,
+    heaviest: float = math.inf,
+    complement: bool = False,
+    fault: str = "",
 ) -> SamplingResult:
     """Draw until the target is met or `margin` has spent the budget.
 
@@ -64,12 +81,13 @@ def run_importance(
         log.note(margin.calls, estimate)
         trusted = weights.count >= _FIRST and not weights.fault()
         if log.stop.reached(estimate.cov if trusted else math.inf, margin.calls):
+            missed = audit(estimate, weights.count) if audit else ""
             return log.result(
                 estimate,
                 margin.calls,
                 nan_count=margin.undefined,
                 nan_probability=float(undefined / weights.count),
-                fault=fault or weights.fault(),
+                fault=fault or missed or weights.fault(),
                 effective_size=weights.effective_size,
                 tail_index=weights.tail_index,
             )

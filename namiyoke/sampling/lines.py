@@ -3,16 +3,18 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
+from namiyoke.probability import normal
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.result import Log, SamplingResult
+from namiyoke.sampling.scouts import checking_scouts
 from namiyoke.sampling.weights import Weights
 
 _ROOT_TOLERANCE = 1e-5
 _MOST_REFINEMENTS = 30
 _FIRST = 200
+_SCOUTED = 25  # lines through the likeliest scouts
 
 
 def run_lines(
@@ -21,7 +23,7 @@ def run_lines(
     """Sample lines along the unit `direction`, in which failure is expected at about `distance`.
 
     Each line is scanned at steps of 1 around there and more coarsely elsewhere, on both sides of the origin, and every
-    change of sign is refined. A stretch of failure that lies between two scan points is missed.
+    change of sign is refined. A stretch of failure between two scan points is missed, and only the scouts can tell.
     """
     centre = float(np.clip(distance, -30, 30))
     reach = abs(centre) + 3
@@ -29,15 +31,17 @@ def run_lines(
     fine = centre + np.array([-1.3, -0.3, 0.7, 1.7])
     scan = np.sort(np.concatenate([fine, coarse[(coarse < fine[0] - 0.5) | (coarse > fine[-1] + 0.5)]]))
 
+    scouts = checking_scouts(margin, rng, log.stop.budget)
+    scouted, _, found = _along_lines(margin, scouts.points[: min(_SCOUTED, log.stop.budget // 200)], direction, scan)
+
     weights, undefined, cost = Weights(), 0.0, len(scan) + 8.0
     while True:
         affordable = max(int((log.stop.budget - margin.calls) / (cost + 2)), 2)
         count = max(
             margin.batch(min(max(_FIRST - weights.count, weights.count // 4), affordable) * len(scan)) // len(scan), 1
         )
-        feet = rng.standard_normal((count, margin.dimension))
         before = margin.calls
-        failing, nan = _along_lines(margin, feet - np.outer(feet @ direction, direction), direction, scan)
+        failing, nan, _ = _along_lines(margin, rng.standard_normal((count, margin.dimension)), direction, scan)
         weights.add(failing)
         undefined, cost = undefined + nan, (margin.calls - before) / count
 
@@ -51,24 +55,27 @@ def run_lines(
         trusted = weights.count >= _FIRST and not weights.fault()
         if (trusted and log.stop.met(estimate.cov)) or margin.calls + 2 * (cost + 2) > log.stop.budget:
             log.steps.append(f"{weights.count:,} lines")
+            missed = scouts.fault(np.where(found, scouted, np.inf), estimate, weights.count)
             return log.result(
                 estimate,
                 margin.calls,
                 nan_count=margin.undefined,
                 nan_probability=undefined / weights.count,
-                fault=fault or weights.fault(),
+                fault=fault or missed or weights.fault(),
                 effective_size=weights.effective_size,
                 tail_index=weights.tail_index,
             )
 
 
 def _along_lines(
-    margin: Evaluator, feet: np.ndarray, direction: np.ndarray, scan: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Each line's probability of failure, and the total over the stretches in which the margin is NaN."""
-    values = margin((feet[:, None] + scan[:, None] * direction).reshape(-1, len(direction))).reshape(
-        len(feet), len(scan)
-    )
+    margin: Evaluator, through: np.ndarray, direction: np.ndarray, scan: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """For the lines `through` some points: each one's probability of failure, the total over the stretches in which
+    the margin is NaN, and whether each point lies in a stretch that was found to fail."""
+    position = through @ direction
+    feet = through - np.outer(position, direction)
+    points = feet[:, None] + scan[:, None] * direction
+    values = margin(points.reshape(-1, len(direction))).reshape(len(feet), len(scan))
     failed = values <= 0
     line, gap = np.nonzero(failed[:, 1:] != failed[:, :-1])
     # Each scan point stands for the stretch out to the roots beside it, or half way to its neighbours.
@@ -77,8 +84,9 @@ def _along_lines(
         margin, feet[line], direction, scan[gap], scan[gap + 1], values[line, gap], values[line, gap + 1]
     )
     low, high = edges[:, :-1], edges[:, 1:]
-    mass = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
-    return np.minimum((mass * failed).sum(axis=1), 1), float(mass[values == -np.inf].sum())
+    mass = normal.between(low, high)
+    found = (failed & (low <= position[:, None]) & (position[:, None] <= high)).any(axis=1)
+    return (mass * failed).sum(axis=1) / mass.sum(axis=1), float(mass[values == -np.inf].sum()), found
 
 
 def _roots(

@@ -1,6 +1,7 @@
 """Importance sampling from a proposal that the user gives as NumPyro distributions."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -15,10 +16,10 @@ from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator, map_rows
 from namiyoke.sampling.importance import run_importance
 from namiyoke.sampling.result import Log, SamplingResult
+from namiyoke.sampling.scouts import checking_scouts
 from namiyoke.sampling.streams import generator
 
 _BLOCK = 1024
-_SCOUTS = 1000
 
 
 def _log_density(distribution: Any, value: Array) -> Array:
@@ -102,28 +103,31 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
             )
         return total
 
+    def weigh(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if reweighted is None:
+            log_density = dimension * float(normal.log_density(0.0)) - (rows**2).sum(axis=1) / 2
+            return margin(rows), log_density - log_proposal(rows)
+        margins, log_density = map_rows(_margin_and_density, (problem, reweighted), rows).T
+        possible = log_density > -np.inf  # the margin may well be NaN where the model itself never goes
+        log_weights = np.subtract(log_density, log_proposal(rows), out=np.full(len(rows), -np.inf), where=possible)
+        return margin.record(np.where(possible, margins, 1.0)), log_weights
+
     def draw(count: int) -> tuple[np.ndarray, np.ndarray]:
         rows = rng.standard_normal((count, dimension))
         for columns, part in parts:
             keys = (jax.random.key(number) for number in rng.integers(2**63, size=-(-count // _BLOCK)))
             rows[:, columns] = np.concatenate([_draw_block(part, key) for key in keys])[:count].reshape(count, -1)
-        if reweighted is None:
-            return margin(rows), np.asarray(normal.log_density(0.0)) * dimension - (rows**2).sum(
-                axis=1
-            ) / 2 - log_proposal(rows)
-        margins, log_density = map_rows(_margin_and_density, (problem, reweighted), rows).T
-        possible = log_density > -np.inf  # the margin may well be NaN where the model itself never goes
-        return margin.record(np.where(possible, margins, 1.0)), np.where(
-            possible, log_density - log_proposal(rows), -np.inf
-        )
+        return weigh(rows)
 
-    # Failure outside the proposal's support would be missed without a trace in the weights, so look for it.
-    scouts = margin.batch(min(_SCOUTS, log.stop.budget // 10))
-    u = rng.standard_normal((scouts, dimension)) * rng.uniform(1, 1 + 3 / np.sqrt(dimension), (scouts, 1))
-    u = u[margin(u) <= 0]
-    missed = len(u) and np.isneginf(log_proposal(map_rows(_physical, problem, u) if by_site else u)).any()
-    fault = "failure also occurs where the proposal has no density, so pf is too low" if missed else ""
-    return run_importance(log, margin, draw, fault=fault)
+    scouts = checking_scouts(margin, rng, log.stop.budget)
+    rows = scouts.points.copy()
+    if not len(rows):
+        return run_importance(log, margin, draw)
+    if by_site:
+        physical = map_rows(_physical, problem, rows)
+        for columns, _ in parts:
+            rows[:, columns] = physical[:, columns]
+    return run_importance(log, margin, draw, audit=partial(scouts.fault, np.exp(np.minimum(weigh(rows)[1], 600))))
 
 
 def _site_parts(problem: Problem, proposal: Mapping[str, Any]) -> list[tuple[slice, Any]]:

@@ -98,7 +98,7 @@ class Limits(Table):
     """The sliding distances of interest."""
 
     sliding: Annotated[list[Annotated[float, Field(ge=1e-4, le=1e4)]], Field(min_length=1, max_length=100)] = Field(
-        [0.1, 0.3, 1.0]
+        default=[0.1, 0.3, 1.0]
     )
 
     @field_validator("sliding", mode="before")

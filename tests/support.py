@@ -1,0 +1,53 @@
+"""Tables, cases and checks that several test files use."""
+
+import tomllib
+from contextlib import contextmanager
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import namiyoke as ny
+
+
+def table(name):
+    return np.genfromtxt(Path(__file__).parent / "data" / name, delimiter=",", names=True, deletechars="")
+
+
+def case(example="nagao-01", /, **changes):
+    """An example's tables. `site__depth=3` sets site.depth, and None removes a key."""
+    tables = tomllib.loads(ny.example(example).read_text("utf-8"))
+    for path, value in changes.items():
+        *parents, key = path.split("__")
+        place = tables
+        for parent in parents:
+            place = place.setdefault(parent, {})
+        if value is None:
+            del place[key]
+        else:
+            place[key] = value
+    return tables
+
+
+def central(function, x, step=1e-5):
+    return (function(x + step) - function(x - step)) / (2 * step)
+
+
+def assert_close_in_errors(value, std_error, truth, truth_error=0.0, errors=4):
+    assert abs(value - truth) <= errors * np.hypot(std_error, truth_error), f"{value} ± {std_error} against {truth}"
+
+
+@contextmanager
+def compilations():
+    """A list that gains an entry whenever JAX compiles."""
+    seen = []
+
+    def note(event, duration_secs, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(note)
+    try:
+        yield seen
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)

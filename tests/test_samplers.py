@@ -165,8 +165,7 @@ def test_calls_counts_every_evaluation(sampler):
         )
         return zero + 1.2 - u[0] + 0.2 * u[1] ** 2
 
-    options = {"per_level": 200} if sampler is ny.cross_entropy else {}
-    result = sampler(standard(margin), samples=2048, **options)
+    result = sampler(standard(margin), samples=2048)
     assert 0.85 * result.calls <= len(seen) <= result.calls
 
 

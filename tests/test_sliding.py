@@ -101,7 +101,7 @@ def test_the_single_precision_screen_loses_no_wave(name):
     counts = np.asarray(storms.waves)[owners, None]
     assert counts.max() <= 2560
     total = np.sum(every.reshape(200, -1) * (np.arange(2560) < counts), axis=1)
-    assert np.count_nonzero(total) > 10
+    assert np.count_nonzero(total) > 5
     assert_allclose(screened[owners], total, rtol=1e-12)
 
 

@@ -1,11 +1,13 @@
 """The samplers that design points guide."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from namiyoke.inference.curvature import spread_at
 from namiyoke.inference.form import FormResult, local_points
 from namiyoke.inference.search import MOST_DIMENSIONS, REASONS, STARTS, Status
 from namiyoke.inference.systems import joint_point
@@ -62,6 +64,11 @@ def around(points: np.ndarray) -> Mixture:
     return Mixture([Gaussian.round(point) for point in points], shares + 0.1 * np.sqrt(shares) + 1e-3)
 
 
+def _either(plain: Mixture, widened: list[Gaussian]) -> Mixture:
+    """Half of the draws from `plain`, and half from the `widened` twins of its components."""
+    return Mixture.blend((0.5, plain), (0.5, Mixture(widened, plain.shares)))
+
+
 def importance_sampling(
     problem: Problem,
     *,
@@ -94,7 +101,10 @@ def importance_sampling(
     likely = bool(np.mean(margin(plain) <= 0) > 0.5)
     if not len(points):
         points, fault = np.zeros((1, problem.dimension)), ""  # crude sampling misses nothing
-    mixture = defended(around(points))
+    mixture = around(points)
+    if centres is None and not likely and 0 < len(points) <= STARTS and points.any():
+        mixture = _either(mixture, [spread_at(margin, point) for point in points])
+    mixture = defended(mixture)
     draw, audit = drawing(margin, mixture, rng), None if likely else auditing(margin, mixture, rng, stop.budget)
     return announce(
         run_importance(log, margin, draw, audit=audit, heaviest=1 / DEFENSIVE, complement=likely, fault=fault)
@@ -120,13 +130,16 @@ def line_sampling(
     )
     if direction is not None and (len(points) != 1 or not points.any()):
         raise ValueError("direction must be one point other than the origin")
-    radii = np.linalg.norm(points, axis=1)
+    radii, origin = np.linalg.norm(points, axis=1), np.zeros(problem.dimension)
+    feet = around(origin[None])
     if not len(points) or radii[0] < 1e-9:  # any direction is unbiased
         unit, distance = np.full(problem.dimension, problem.dimension**-0.5), 0.0 if len(points) else 3.0
         log.steps.append("found no direction, and took the diagonal")
         fault = ""
     else:
         unit, distance = points[0] / radii[0], radii[0]
+        if direction is None and margin(origin[None])[0] > 0:
+            feet = _either(feet, [replace(spread_at(margin, points[0]), centre=origin)])
         # A region that lies across the lines is met by so few of them that the standard error does not show it.
         across = (
             (np.abs(points @ unit) < 0.7 * radii)
@@ -135,7 +148,7 @@ def line_sampling(
         )
         if across.any():
             fault = "another design point lies across the lines; use importance_sampling or failure_probability"
-    return announce(run_lines(log, margin, generator(seed, 0), unit, distance, fault))
+    return announce(run_lines(log, margin, generator(seed, 0), feet, unit, distance, fault))
 
 
 def _given_points(name: str, given: Any, dimension: int) -> np.ndarray:

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.arrays import Real, is_traced, nan_unless
-from namiyoke.inference.descent import length
+from namiyoke.inference.curvature import bending
 from namiyoke.inference.form import FormResult, announce, check_arguments, nearest
-from namiyoke.inference.search import STARTS, Status, slope_of
+from namiyoke.inference.search import STARTS, Status
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
 
@@ -56,17 +56,6 @@ def sorm(
     return announce(_correct(problem, first_order, formula), problem)
 
 
-def _curvatures(problem: Problem, u: Array) -> Array:
-    slope_at = slope_of(problem)
-    gradient = slope_at(u)[1]
-    # A Householder reflection takes the first axis to the normal, and so the others to the tangent plane.
-    mirror = gradient.at[0].add(jnp.where(gradient[0] >= 0, 1, -1) * length(gradient))
-    tangents = (jnp.eye(len(u)) - 2 * jnp.outer(mirror, mirror) / (mirror @ mirror))[:, 1:]
-    return jnp.linalg.eigvalsh(
-        tangents.T @ jax.jacfwd(lambda point: slope_at(point)[1])(u) @ tangents / length(gradient)
-    )
-
-
 def _far_side(beta: Array, curvatures: Array) -> dict[str, Array]:
     """The probability beyond a paraboloid at distance β ≥ 0, over Φ(−β), by each formula."""
     mills = jnp.exp(normal.log_density(beta) - normal.log_cdf(-beta))
@@ -82,7 +71,7 @@ def _far_side(beta: Array, curvatures: Array) -> dict[str, Array]:
 
 @partial(jax.jit, static_argnames="formula")
 def _correct(problem: Problem, first: FormResult, formula: str) -> SormResult:
-    curvatures = _curvatures(problem, first.u)
+    curvatures = jnp.linalg.eigvalsh(bending(problem, first.u)[1])
     # Where the origin fails, the formulas give the probability of the safe side.
     side = jnp.where(first.beta >= 0, 1.0, -1.0)
     factors = _far_side(side * first.beta, side * curvatures)

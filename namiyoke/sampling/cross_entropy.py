@@ -21,17 +21,16 @@ def cross_entropy(
     seed: int = 0,
     samples: int | None = None,
     target_cov: float | None = None,
-    per_level: int = 2000,
+    per_level: int | None = None,
 ) -> SamplingResult:
     """Spend `samples` calls (default 50,000), or stop sooner at `target_cov` (within 5×10⁶). It needs no gradient.
 
-    Each level draws `per_level` points, and the levels take at most two thirds of the budget. The estimate uses only
-    fresh points from the last proposal, so the adaptation does not bias it.
+    Each level draws `per_level` points (2,000, or fewer on a small budget), and the levels take at most two thirds of
+    the budget. The estimate uses only fresh points from the last proposal, so the adaptation does not bias it.
     """
-    per_level = check_count("per_level", per_level, 100)
-    stop = begin(
-        "cross_entropy", problem, seed, samples, target_cov, count=50_000, budget=5 * 10**6, least=2 * per_level
-    )
+    least = 2 * (100 if per_level is None else check_count("per_level", per_level, 100))
+    stop = begin("cross_entropy", problem, seed, samples, target_cov, count=50_000, budget=5 * 10**6, least=least)
+    per_level = int(np.clip(stop.budget // 16, 100, 2000) if per_level is None else per_level)
     margin, log, rng = Evaluator(problem), Log("cross_entropy", stop), generator(seed, 0)
     origin = proposal = Mixture([Gaussian.round(np.zeros(problem.dimension))])
     levels = arrivals = 0
@@ -50,7 +49,7 @@ def cross_entropy(
                 [Gaussian(c.centre, c.axes, 1.3 * c.scales, 1.3 * c.rest) for c in proposal.components], proposal.shares
             )
     log.steps.append(f"adapted over {levels} level(s) of {per_level:,} points")
-    fault = "" if arrivals else "the levels did not reach the failure region"
+    fault = "" if arrivals else "the levels did not reach the failure region; raise samples"
     proposal = defended(proposal)
     draw, audit = drawing(margin, proposal, rng), auditing(margin, proposal, rng, stop.budget)
     return announce(run_importance(log, margin, draw, audit=audit, heaviest=1 / DEFENSIVE, fault=fault))

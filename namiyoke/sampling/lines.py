@@ -7,6 +7,7 @@ import numpy as np
 from namiyoke.probability import normal
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.sampling.evaluation import Evaluator
+from namiyoke.sampling.mixture import Mixture
 from namiyoke.sampling.result import Log, SamplingResult
 from namiyoke.sampling.scouts import checking_scouts
 from namiyoke.sampling.weights import Weights
@@ -18,9 +19,17 @@ _SCOUTED = 25  # lines through the likeliest scouts
 
 
 def run_lines(
-    log: Log, margin: Evaluator, rng: np.random.Generator, direction: np.ndarray, distance: float, fault: str = ""
+    log: Log,
+    margin: Evaluator,
+    rng: np.random.Generator,
+    feet: Mixture,
+    direction: np.ndarray,
+    distance: float,
+    fault: str = "",
 ) -> SamplingResult:
     """Sample lines along the unit `direction`, in which failure is expected at about `distance`.
+
+    They pass through draws from `feet`, which must be standard normal along the direction.
 
     Each line is scanned at steps of 1 around there and more coarsely elsewhere, on both sides of the origin, and every
     change of sign is refined. A stretch of failure between two scan points is missed, and only the scouts can tell.
@@ -32,7 +41,13 @@ def run_lines(
     scan = np.sort(np.concatenate([fine, coarse[(coarse < fine[0] - 0.5) | (coarse > fine[-1] + 0.5)]]))
 
     scouts = checking_scouts(margin, rng, log.stop.budget)
-    scouted, _, found = _along_lines(margin, scouts.points[: min(_SCOUTED, log.stop.budget // 200)], direction, scan)
+
+    def weigh(through: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        failing, nan, found = _along_lines(margin, through, direction, scan)
+        weight = np.exp(feet.log_weight(through))
+        return weight * failing, weight * nan, found
+
+    scouted, _, found = weigh(scouts.points[: min(_SCOUTED, log.stop.budget // 200)])
 
     weights, undefined, cost = Weights(), 0.0, len(scan) + 8.0
     while True:
@@ -41,9 +56,9 @@ def run_lines(
             margin.batch(min(max(_FIRST - weights.count, weights.count // 4), affordable) * len(scan)) // len(scan), 1
         )
         before = margin.calls
-        failing, nan, _ = _along_lines(margin, rng.standard_normal((count, margin.dimension)), direction, scan)
+        failing, nan, _ = weigh(feet.sample(rng, count))
         weights.add(failing)
-        undefined, cost = undefined + nan, (margin.calls - before) / count
+        undefined, cost = undefined + float(nan.sum()), (margin.calls - before) / count
 
         estimate = weights.estimate()
         if weights.positive:  # equal lines, as on a plane, are still only as exact as their roots
@@ -69,9 +84,9 @@ def run_lines(
 
 def _along_lines(
     margin: Evaluator, through: np.ndarray, direction: np.ndarray, scan: np.ndarray
-) -> tuple[np.ndarray, float, np.ndarray]:
-    """For the lines `through` some points: each one's probability of failure, the total over the stretches in which
-    the margin is NaN, and whether each point lies in a stretch that was found to fail."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For the lines `through` some points: each one's probability of failure, and of a NaN margin, and whether the
+    point lies in a stretch that was found to fail."""
     position = through @ direction
     feet = through - np.outer(position, direction)
     points = feet[:, None] + scan[:, None] * direction
@@ -86,7 +101,7 @@ def _along_lines(
     low, high = edges[:, :-1], edges[:, 1:]
     mass = normal.between(low, high)
     found = (failed & (low <= position[:, None]) & (position[:, None] <= high)).any(axis=1)
-    return (mass * failed).sum(axis=1) / mass.sum(axis=1), float(mass[values == -np.inf].sum()), found
+    return (mass * failed).sum(axis=1) / mass.sum(axis=1), (mass * (values == -np.inf)).sum(axis=1), found
 
 
 def _roots(

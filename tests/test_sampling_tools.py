@@ -10,6 +10,7 @@ from scipy import stats
 
 from namiyoke.probability.estimate import proportion
 from namiyoke.sampling import compound
+from namiyoke.sampling.mixture import Gaussian, Mixture
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.sampling.streams import standard_normals, stream_key, threefry
 from namiyoke.sampling.weights import Weights
@@ -64,6 +65,20 @@ def test_a_binomial_sum_of_exponentials(probability, limit):
     assert (total @ compound.euler_weights(len(total))).real == pytest.approx(
         exact, rel=2 * compound.ALIASING, abs=1e-8 * probability
     )
+
+
+@pytest.mark.parametrize("count", [2, 20])
+def test_mixture_weights_against_scipy(count):
+    rng = np.random.default_rng(0)
+    parts = [
+        Gaussian(rng.normal(size=3), np.linalg.qr(rng.normal(size=(3, 2)))[0], rng.uniform(0.2, 2, 2), 1.3)
+        for _ in range(count)
+    ]
+    mixture, u, density = Mixture(parts, rng.random(count)), rng.normal(size=(50, 3)), 0
+    for share, part in zip(mixture.shares, parts, strict=True):
+        root = part.place(np.eye(3)) - part.centre
+        density += share * stats.multivariate_normal(part.centre, root.T @ root).pdf(u)
+    assert_allclose(np.exp(mixture.log_weight(u)), stats.norm.pdf(u).prod(axis=1) / density)
 
 
 def test_a_fractional_count_is_the_chance_of_one_more():

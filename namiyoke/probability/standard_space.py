@@ -1,5 +1,6 @@
 """The effect handler that drives a NumPyro model from standard normal variables."""
 
+import threading
 from collections.abc import Callable
 from math import prod
 from typing import Any, Self
@@ -11,6 +12,8 @@ from jax.extend.core import get_opaque_trace_state
 from numpyro.primitives import Messenger
 
 from namiyoke.probability.transforms import UnsupportedDistributionError, from_standard, unwrap
+
+_ONE_AT_A_TIME = threading.RLock()  # NumPyro keeps one stack of handlers for all threads
 
 
 class StandardSpace(Messenger):
@@ -28,8 +31,15 @@ class StandardSpace(Messenger):
         self._trace_state = get_opaque_trace_state(convention="nnx")
 
     def __enter__(self) -> Self:
+        _ONE_AT_A_TIME.acquire()
         super().__enter__()
         return self
+
+    def __exit__(self, *exception: Any) -> None:
+        try:
+            super().__exit__(*exception)
+        finally:
+            _ONE_AT_A_TIME.release()
 
     def process_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "control_flow":

@@ -32,8 +32,18 @@ class Gaussian:
         offset = u - self.centre
         along = (offset @ self.axes) ** 2 @ (self.scales**-2.0 - self.rest**-2.0)
         distance = np.einsum("ij,ij->i", offset, offset) / self.rest**2 + along
-        log_volume = np.log(self.scales).sum() + (len(self.centre) - len(self.scales)) * np.log(self.rest)
-        return (np.einsum("ij,ij->i", u, u) - distance) / 2 - log_volume
+        return (np.einsum("ij,ij->i", u, u) - distance) / 2 - self._log_volume
+
+    def quadratic_form(self) -> np.ndarray:
+        """The symmetric matrix Q with `log_ratio` = vᵀQv, where v is u with a 1 appended."""
+        identity = np.eye(len(self.centre))
+        precision = identity / self.rest**2 + self.axes * (self.scales**-2.0 - self.rest**-2.0) @ self.axes.T
+        offset = np.column_stack([identity, -self.centre])
+        return (np.diag(np.append(identity.diagonal(), -2 * self._log_volume)) - offset.T @ precision @ offset) / 2
+
+    @property
+    def _log_volume(self) -> float:
+        return np.log(self.scales).sum() + (len(self.centre) - len(self.scales)) * np.log(self.rest)
 
 
 class Mixture:
@@ -65,7 +75,14 @@ class Mixture:
 
     def log_ratios(self, u: np.ndarray) -> np.ndarray:
         """Each component's `log_ratio` plus the log of its share: shape (components, rows)."""
-        return np.log(self.shares)[:, None] + np.stack([component.log_ratio(u) for component in self.components])
+        if len(self.components) <= max(u.shape[1], 8) or u.shape[1] > 12:
+            ratios = np.stack([component.log_ratio(u) for component in self.components])
+        else:  # quicker as one product with the monomials of u
+            lifted = np.vstack([u.T, np.ones(len(u))])
+            rows, columns = np.triu_indices(len(lifted))
+            forms = np.stack([component.quadratic_form()[rows, columns] for component in self.components])
+            ratios = np.where(rows == columns, 1, 2) * forms @ (lifted[rows] * lifted[columns])
+        return np.log(self.shares)[:, None] + ratios
 
     def log_weight(self, u: np.ndarray) -> np.ndarray:
         """The log of the importance weight, the standard normal density over the mixture's."""

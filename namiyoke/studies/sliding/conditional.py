@@ -1,6 +1,7 @@
 """The conditional estimator: draw storms from a proposal found by autodiff, and integrate their waves out."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import jax
@@ -66,7 +67,9 @@ def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
 
 def _proposal(integrator: Integrator, lifetime: _Lifetime) -> tuple[RidgeProposal, int]:
     """Weigh each slice of the ridges by how much a storm at its centre would add to each result."""
-    ridges = find_ridges(lambda u: jax.device_get(_load_index(integrator.breakwater, u)), _DIMENSION)
+    with ThreadPoolExecutor(1) as pool:  # on a first run, this compiles the two kernels side by side
+        pool.submit(integrator, np.zeros((1, _DIMENSION)), np.zeros((1, 2)))
+        ridges = find_ridges(lambda u: jax.device_get(_load_index(integrator.breakwater, u)), _DIMENSION)
     rows = integrator(ridges.centres, np.full((len(ridges.centres), 2), 0.5))
     influence = np.abs(lifetime.change(ridges.mass @ rows / max(ridges.mass.sum(), 1), rows))
     relative = influence / np.maximum(ridges.mass @ influence, 1e-300)

@@ -14,7 +14,7 @@ import numpy_sliding
 from timing import heading, medians, once, row, table
 
 import namiyoke as ny
-from namiyoke.studies.sliding import crude
+from namiyoke.studies.sliding import crude, wave_by_wave
 from namiyoke.studies.sliding.section import prepare
 
 CASE = ny.example("nagao-01")
@@ -106,7 +106,7 @@ def throughput(chunks: int = 40) -> None:
     def with_numpy(threads: int | None) -> None:
         with ThreadPoolExecutor(threads) as pool:
             done = pool.map(
-                lambda seed: numpy_sliding.storm_sliding(host, np.random.default_rng(seed), crude.CHUNK)[1],
+                lambda seed: numpy_sliding.storm_sliding(host, np.random.default_rng(seed), wave_by_wave.CHUNK)[1],
                 range(chunks),
             )
             waves["numpy"] = sum(done)

@@ -12,6 +12,7 @@ from .inference.sorm import SormResult as SormResult
 from .inference.sorm import sorm as sorm
 from .inference.systems import SystemResult as SystemResult
 from .inference.systems import system_form as system_form
+from .models.cumulative import toy as toy
 from .probability.estimate import Estimate as Estimate
 from .probability.estimate import Exceedance as Exceedance
 from .probability.families import Beta as Beta
@@ -31,16 +32,20 @@ from .probability.problem import Problem as Problem
 from .probability.problem import parallel as parallel
 from .probability.problem import series as series
 from .probability.transforms import from_standard as from_standard
+from .report.comparison import plot_comparison as plot_comparison
 from .sampling.cross_entropy import cross_entropy as cross_entropy
 from .sampling.crude import monte_carlo as monte_carlo
+from .sampling.lifetime_sum import lifetime_sum as lifetime_sum
 from .sampling.result import SamplingResult as SamplingResult
 from .sampling.sobol import quasi_monte_carlo as quasi_monte_carlo
 from .sampling.subset import subset_simulation as subset_simulation
+from .sampling.weighted import WeightedSample as WeightedSample
 from .studies.api import case_model as case_model
 from .studies.api import run as run
 from .studies.cases import example as example
 from .studies.cases import examples as examples
 from .studies.cases import load_case as load_case
+from .studies.experiments.compare import compare as compare
 from .studies.sliding.result import SlidingResult as SlidingResult
 
 __version__: str

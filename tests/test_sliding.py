@@ -90,7 +90,7 @@ def test_crude_agrees_with_a_second_implementation():
 @pytest.mark.parametrize("name", ["slides in most lifetimes", "impulsive", "shallow water", "no scatter"])
 def test_the_single_precision_screen_loses_no_wave(name):
     breakwater, key = prepare(ny.load_case(SITES[name])).breakwater, stream_key(0)
-    storms = wave_by_wave.storms_at(breakwater, 1.5 * np.random.default_rng(0).standard_normal((crude.CHUNK, 7)))
+    storms = wave_by_wave.storms_at(breakwater, 1.5 * np.random.default_rng(0).standard_normal((wave_by_wave.CHUNK, 7)))
     force = breakwater.uncertainty["force_accuracy"]
     screened, _ = wave_by_wave.storm_sliding(storms, force, key)
     owners = np.arange(200)
@@ -174,7 +174,7 @@ def test_seeds_progress_and_a_missed_target(method):
 
 
 def test_crude_gives_a_bound_where_nothing_slides():
-    with pytest.warns(ny.ConvergenceWarning, match="nothing passed"):
+    with pytest.warns(ny.ConvergenceWarning, match="was 0 in"):
         result = ny.run(case(caisson__width=200.0), method="crude", max_samples=10_000)
     assert result.exceedance[0].value == 0
     assert result.exceedance[0].interval[1] == pytest.approx(1 - 0.025 ** (1 / 200))

@@ -4,14 +4,15 @@ import gc
 import io
 import json
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
 
 import namiyoke
+from namiyoke.cli.compare import compare
 from namiyoke.cli.console import MISSED_TARGET, plain_messages, progress_bar, use_compilation_cache
+from namiyoke.cli.options import AsJson, CaseFile, Seed
 from namiyoke.report.terminal import show
 from namiyoke.studies import cases
 
@@ -48,16 +49,18 @@ def init(
 
 @app.command()
 def run(
-    case: Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.", readable=False)],
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="conditional (the default) or crude.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same numbers.")] = 0,
+    case: CaseFile,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For sliding: conditional (the default), crude or two-stage.")
+    ] = None,
+    seed: Seed = 0,
     target_cov: Annotated[
         float, typer.Option(metavar="X", help="The coefficient of variation to reach at every limit.")
     ] = 0.01,
     max_samples: Annotated[
-        int | None, typer.Option(metavar="N", min=1000, help="Stop after this many storms, target met or not.")
+        int | None, typer.Option(metavar="N", min=1000, help="Stop after this many samples, target met or not.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document instead of the table.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Run the study that a case file describes."""
     if not 0 < target_cov < 1:
@@ -76,6 +79,9 @@ def run(
         show(result, Console(highlight=False))
     if not result.converged:
         raise typer.Exit(MISSED_TARGET)
+
+
+app.command()(compare)
 
 
 def main() -> None:

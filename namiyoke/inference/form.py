@@ -1,7 +1,7 @@
 """The first-order reliability method."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -72,6 +72,10 @@ class FormResult:
         return "\n".join(lines)
 
 
+Point = FormResult | np.ndarray | Sequence[float]
+"""A FORM result, or a point of standard normal space."""
+
+
 def _cell(value: Any) -> str:
     return (
         f"{value:.6g}"
@@ -92,30 +96,51 @@ def form(problem: Problem, *, starts: int = STARTS, characteristic: Mapping[str,
 
 
 def design_points(
-    problem: Problem, *, starts: int = 2 * STARTS, characteristic: Mapping[str, Real] | None = None
+    problem: Problem,
+    *,
+    starts: int = 2 * STARTS,
+    near: Point | None = None,
+    characteristic: Mapping[str, Real] | None = None,
 ) -> list[FormResult]:
     """Every local design point that searches from `starts` directions find, nearest first. Not for `jit` or `vmap`.
 
-    It warns if there is none, or if failure was seen nearer than the first.
+    With `near`, such as the design point of a smoothed problem, the searches start around that point instead of around
+    the origin. It warns if there is none, or if failure was seen nearer than the first.
     """
     check_arguments(problem, starts, characteristic)
     if is_traced(problem):
         raise TypeError("design_points returns a list of unknown length, so it cannot be traced; use form")
-    points, status, calls = local_points(problem, starts)
+    centre = None if near is None else given_points("near", near, problem.dimension)
+    if centre is not None and len(centre) != 1:
+        raise ValueError(f"near must be one point; got {len(centre)}")
+    points, status, calls = local_points(problem, starts, None if centre is None else centre[0])
     if status:
         warnings.warn(REASONS[status], ConvergenceWarning, stacklevel=2)
     shared = (np.array(Status.CONVERGED.value), np.array(calls), np.array(len(points) - 1), dict(characteristic or {}))
     return [on_host(_describe(problem, point, *shared), problem) for point in points]
 
 
-def local_points(problem: Problem, starts: int) -> tuple[np.ndarray, Status, int]:
+def local_points(problem: Problem, starts: int, near: np.ndarray | None = None) -> tuple[np.ndarray, Status, int]:
     """The distinct design points as rows, nearest first, with the status of the nearest and the calls."""
-    found, kept = jax.device_get(_all(problem, starts))
+    found, kept = jax.device_get(_all(problem, starts, near))
     return (
         found.points[kept][np.argsort(found.radius[kept], kind="stable")],
         Status(int(found.status)),
         int(found.calls),
     )
+
+
+def given_points(name: str, given: Any, dimension: int) -> np.ndarray:
+    """The argument `name`, one `Point` or several, as rows."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    points = np.array([item.u if isinstance(item, FormResult) else item for item in listed], float)
+    if not points.size or (points.shape[-1] != dimension and dimension > 1):
+        raise ValueError(
+            f"{name} must be FORM results, or points of standard normal space with {dimension} coordinates"
+        )
+    if not np.isfinite(points).all():
+        raise ValueError(f"{name} is not finite; did the FORM search fail?")
+    return points.reshape(-1, dimension)
 
 
 def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, Real] | None) -> None:
@@ -133,8 +158,8 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
 
 
 @partial(jax.jit, static_argnames="starts")
-def _all(problem: Problem, starts: int) -> tuple[Search, Array]:
-    found = search(problem, int(starts), True)
+def _all(problem: Problem, starts: int, near: Array | None) -> tuple[Search, Array]:
+    found = search(problem, int(starts), True, near)
     return found, distinct(found)
 
 

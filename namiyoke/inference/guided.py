@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from namiyoke.inference.curvature import spread_at
-from namiyoke.inference.form import FormResult, local_points
+from namiyoke.inference.form import Point, given_points, local_points
 from namiyoke.inference.search import MOST_DIMENSIONS, REASONS, STARTS, Status
 from namiyoke.inference.systems import joint_point
 from namiyoke.probability.problem import Problem
@@ -19,9 +19,6 @@ from namiyoke.sampling.mixture import Gaussian, Mixture
 from namiyoke.sampling.own_proposal import run_own_proposal
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
 from namiyoke.sampling.streams import generator
-
-Point = FormResult | np.ndarray | Sequence[float]
-"""A FORM result, or a point of standard normal space."""
 
 
 def find_points(margin: Evaluator) -> tuple[np.ndarray, str]:
@@ -93,7 +90,7 @@ def importance_sampling(
 
     margin, rng = Evaluator(problem), generator(seed, 0)
     points, fault = (
-        find_points(margin) if centres is None else (_given_points("centres", centres, problem.dimension), "")
+        find_points(margin) if centres is None else (given_points("centres", centres, problem.dimension), "")
     )
     log.steps.append(f"sampled around {len(points)} point(s)" if len(points) else "sampled from the model itself")
     # The design points belong to the rarer side, which a few plain draws tell.
@@ -126,7 +123,7 @@ def line_sampling(
     stop = begin("line_sampling", problem, seed, samples, target_cov, count=20_000, budget=5 * 10**6, least=100)
     margin, log = Evaluator(problem), Log("line_sampling", stop)
     points, fault = (
-        find_points(margin) if direction is None else (_given_points("direction", direction, problem.dimension), "")
+        find_points(margin) if direction is None else (given_points("direction", direction, problem.dimension), "")
     )
     if direction is not None and (len(points) != 1 or not points.any()):
         raise ValueError("direction must be one point other than the origin")
@@ -149,15 +146,3 @@ def line_sampling(
         if across.any():
             fault = "another design point lies across the lines; use importance_sampling or failure_probability"
     return announce(run_lines(log, margin, generator(seed, 0), feet, unit, distance, fault))
-
-
-def _given_points(name: str, given: Any, dimension: int) -> np.ndarray:
-    listed = given if isinstance(given, list | tuple) else [given]
-    points = np.array([item.u if isinstance(item, FormResult) else item for item in listed], float)
-    if not points.size or (points.shape[-1] != dimension and dimension > 1):
-        raise ValueError(
-            f"{name} must be FORM results, or points of standard normal space with {dimension} coordinates"
-        )
-    if not np.isfinite(points).all():
-        raise ValueError(f"{name} is not finite; did the FORM search fail?")
-    return points.reshape(-1, dimension)

@@ -98,11 +98,12 @@ def _directions(dimension: int, count: int) -> np.ndarray:
     return np.stack([half, -half], axis=1).reshape(-1, dimension)[:count]
 
 
-def search(problem: Problem, starts: int, thorough: Array | bool) -> Search:
+def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | None = None) -> Search:
     """Search from the origin, then probe a sphere a little beyond the point found, and search again from the probes.
 
     Unless `thorough`, a probe is followed only if its tangent plane passes nearer the origin than the point found, or
-    nothing was found. Under `vmap` that costs nothing while no probe is followed.
+    nothing was found. Under `vmap` that costs nothing while no probe is followed. With `near`, the starts are that
+    point and others scattered around it by one standard deviation in each variable.
     """
     slope_at, dimension = slope_of(problem), problem.dimension
     at_origin = problem.margin(jnp.zeros(dimension))
@@ -135,7 +136,8 @@ def search(problem: Problem, starts: int, thorough: Array | bool) -> Search:
     def start_at(index: Array, first_point: Array, first_radius: Array) -> Array:
         """Start 0 is the origin and the last lies just off the first point, to run down from it if it is no minimum."""
         reach = jnp.where(jnp.isfinite(first_radius), _BEYOND * jnp.maximum(first_radius, 1.0), ladder[index])
-        return jnp.where(index > starts, first_point + 0.1 * directions[index], reach * directions[index])
+        probe = reach * directions[index] if near is None else near + dimension**0.5 * directions[index]
+        return jnp.where(index > starts, first_point + 0.1 * directions[index], probe)
 
     def probe(point: Array, radius: Array) -> Array:
         """Which starts to follow, given where the first search ended."""

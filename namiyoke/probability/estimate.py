@@ -1,6 +1,7 @@
 """Numbers with their sampling errors."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import jax
@@ -32,6 +33,22 @@ class Exceedance(Estimate):
     """The probability of passing `limit`."""
 
     limit: float
+
+
+UNKNOWN = Estimate(0.0, 1.0, (0.0, 1.0))
+"""A probability of which a sampler saw nothing, and on which it has no bound."""
+
+
+def exact(value: float) -> Estimate:
+    """A value that was not sampled."""
+    return Estimate(float(value), 0.0, (float(value), float(value)))
+
+
+def exceedances(estimates: Iterable[Estimate], limits: Iterable[float]) -> tuple[Exceedance, ...]:
+    """Each estimate with its limit."""
+    return tuple(
+        Exceedance(e.value, e.std_error, e.interval, limit) for e, limit in zip(estimates, limits, strict=True)
+    )
 
 
 def coefficient_of_variation(value: float, std_error: float) -> float:

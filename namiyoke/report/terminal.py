@@ -1,6 +1,7 @@
 """Results as tables for the terminal."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -9,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from namiyoke.studies.sliding.result import SlidingResult
+    from namiyoke.studies.result import StudyResult
 
 
 def printable(text: str) -> str:
@@ -19,34 +20,41 @@ def printable(text: str) -> str:
     )
 
 
-def show(result: "SlidingResult", console: Console) -> None:
-    """Print the section, the estimates and how they were made."""
-    wave, case = result.design_wave, result.case
-    console.print(Text(printable(case.name) or "Caisson sliding", style="bold"))
-    console.print(f"Width {result.width:.2f} m, crest {result.crest_level:+.2f} m, lifetime {case.lifetime:g} years")
-    console.print(
-        f"50-year wave: H0 {wave.offshore_height:.2f} m, T {wave.period:.1f} s; "
-        f"at the wall H1/3 {wave.significant_height:.2f} m, Hmax {wave.highest_height:.2f} m"
-    )
-    console.print(
-        f"Safety factors: sliding {wave.sliding_safety_factor:.2f}, overturning {wave.overturning_safety_factor:.2f}"
-    )
-
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column("", overflow="fold")
-    for heading in ("Estimate", "Std error", "CoV", "95% interval"):
-        table.add_column(heading, justify="right", overflow="fold")
-    for label, item in result.rows():
-        cov = f"{item.cov:.2%}" if math.isfinite(item.cov) else "-"
-        table.add_row(
-            label, f"{item.value:#.4g}", f"{item.std_error:.1e}", cov, "{:#.4g} to {:#.4g}".format(*item.interval)
+def show(result: "StudyResult", console: Console) -> None:
+    """Print the structure, the estimates and how they were made."""
+    console.print(Text(printable(result.case.name) or result.case.study, style="bold"))
+    for line in result.heading():
+        console.print(Text(line))
+    rows = [
+        (
+            label,
+            f"{item.value:#.4g}",
+            f"{item.std_error:.1e}",
+            f"{item.cov:.2%}" if math.isfinite(item.cov) else "-",
+            "{:#.4g} to {:#.4g}".format(*item.interval),
         )
-    console.print(table)
+        for label, item in result.rows()
+    ]
+    console.print(table(("", "Estimate", "Std error", "CoV", "95% interval"), rows))
+    for listing in result.listings():
+        console.print(table(*listing))
 
+    for step in result.steps:
+        console.print(Text(step))
     seconds = result.seconds
     console.print(
-        f"{result.method}, seed {result.seed}: {result.storms:,} storms in {seconds['run']:.2f} s, "
+        f"{result.method}, seed {result.seed}: {result.samples:,} {result.UNIT} in {seconds['run']:.2f} s, "
         f"after {seconds['compile']:.1f} s compiling"
     )
     if not result.converged:
         console.print(Text(f"Not converged: {result.reason}", style="bold red"))
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int = 1) -> Table:
+    """The first `labels` columns are set to the left, and the rest to the right."""
+    laid = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, int(len(headings) < 8)))
+    for index, heading in enumerate(headings):
+        laid.add_column(Text(heading), justify="left" if index < labels else "right", overflow="fold")
+    for row in rows:
+        laid.add_row(*(Text(printable(cell)) for cell in row))
+    return laid

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import Real, sine_cosine
+from namiyoke.probability.estimate import Estimate
 
 TERMS = 20
 """The values of k in one block."""
@@ -64,6 +65,14 @@ def repeated(single: np.ndarray, count: np.ndarray | float) -> np.ndarray:
         total = total + (whole >> bit & 1) * power * (1 - total)
         power = power * (2 - power)
     return total
+
+
+def at_least_once(chance: Estimate, count: float) -> Estimate:
+    """The probability that an event happens in any of `count` independent trials."""
+    p, error = chance.value, chance.std_error
+    points = np.clip([p, *chance.interval, p - error, p + error], 0, 1)
+    value, low, high, below, above = repeated(points, count).tolist()
+    return Estimate(value, float(error and error * (above - below) / (points[4] - points[3])), (low, high))
 
 
 def euler_weights(terms: int, *, dropped: int = 0) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 Progress = Callable[[float], None]
 """Told now and then what share of the work is done, by the current estimate."""
@@ -30,13 +31,17 @@ class Stop:
     target_cov: float | None
     budget: int
     progress: Progress | None = None
+    trace: list[tuple[int, Any]] | None = None
+    """If given, it gains the work spent and the values at each look."""
 
     def met(self, cov: float) -> bool:
         """Whether there is a target, and `cov` meets it."""
         return self.target_cov is not None and cov <= self.target_cov
 
-    def reached(self, cov: float, spent: int) -> bool:
+    def reached(self, cov: float, spent: int, values: Any = None) -> bool:
         """Whether to stop now."""
+        if self.trace is not None and values is not None:
+            self.trace.append((spent, values))
         if self.progress is not None:
             towards_target = (self.target_cov / cov) ** 2 if self.target_cov and 0 < cov < math.inf else 0.0
             self.progress(min(max(spent / self.budget, towards_target), 1.0))

@@ -1,22 +1,29 @@
-"""A study as one call."""
+"""A study as one call.
+
+Each study has a module `study` with:
+
+- `methods(case)`, each name with its default budget, the default method first;
+- `RESULT`, the class of its result;
+- `prepare(case)`, which works out what the case leaves open, into an object with `case` and `warnings`;
+- `solve(prepared, method, seed, stop)`, which gives a `StudyResult`;
+- `model(prepared)`, its NumPyro model.
+"""
 
 import warnings
 from collections.abc import Callable
-
-from jax import Array
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+from typing import Any
 
 from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
-from namiyoke.models import sliding
-from namiyoke.probability.estimate import Exceedance
 from namiyoke.sampling.stopping import Progress, Stop, check_count, check_target
 from namiyoke.sampling.streams import check_seed
 from namiyoke.studies.cases import CaseSource, choose, load_case
-from namiyoke.studies.sliding import conditional, crude
-from namiyoke.studies.sliding.result import SlidingResult
-from namiyoke.studies.sliding.section import Section, prepare
+from namiyoke.studies.schema import Case
 from namiyoke.studies.timing import stopwatch
 
-_METHODS = {"conditional": (conditional.conditional, conditional.BUDGET), "crude": (crude.crude, crude.BUDGET)}
+FEWEST_SAMPLES = 1000
 
 
 def run(
@@ -27,83 +34,51 @@ def run(
     target_cov: float = 0.01,
     max_samples: int | None = None,
     progress: Progress | None = None,
-) -> SlidingResult:
-    """Run the study that a case describes.
+) -> Any:
+    """Run the study that a case describes, and give that study's result.
 
-    `case` is the path of a case file, its tables as a dictionary, or a loaded case. `method` is "conditional" (the
-    default) or "crude". It stops when every limit's probability has a coefficient of variation of at most
-    `target_cov`, or after `max_samples` storms; then `converged` is false and it warns. `progress` is called now and
-    then with the share of the work that is done.
+    `case` is the path of a case file, its tables as a dictionary, or a loaded case. It stops when every probability
+    has a coefficient of variation of at most `target_cov`, or after `max_samples`; then `converged` is false and it
+    warns. `progress` is called now and then with the share of the work that is done.
     """
-    method = choose("method", "conditional" if method is None else method, list(_METHODS))
-    estimator, budget = _METHODS[method]
+    loaded = load_case(case)
+    study = study_of(loaded)
+    methods = study.methods(loaded)
+    method = choose("method", next(iter(methods)) if method is None else method, list(methods))
     try:
         seed, target_cov = check_seed(seed), check_target(target_cov)
-        stop = Stop(
-            target_cov, budget if max_samples is None else check_count("max_samples", max_samples, 1000), progress
-        )
+        budget = methods[method] if max_samples is None else check_count("max_samples", max_samples, FEWEST_SAMPLES)
     except ValueError as error:
         raise CaseError(str(error)) from None
 
     with stopwatch() as seconds:
-        section = _section(case)
-        risk = estimator(section, seed, stop)
-
-    limits = section.case.limits.sliding
-    exceedance = tuple(
-        Exceedance(e.value, e.std_error, e.interval, limit) for e, limit in zip(risk.exceedance, limits, strict=True)
-    )
-    reason = risk.fault or _missed(max(exceedance, key=lambda item: item.cov), target_cov, risk.storms)
-    if reason:
-        warnings.warn(reason, ConvergenceWarning, stacklevel=2)
-    return SlidingResult(
-        exceedance=exceedance,
-        annual_sliding_probability=risk.annual_sliding_probability,
-        expected_sliding=risk.expected_sliding,
-        width=float(section.breakwater.width),
-        crest_level=float(section.breakwater.crest_level),
-        storms=risk.storms,
-        converged=not reason,
-        seconds=seconds,
-        reason=reason,
-        warnings=section.warnings,
-        method=method,
-        seed=seed,
-        target_cov=target_cov,
-        design_wave=section.design,
-        case=section.case,
-    )
+        prepared = prepare(loaded)
+        result = study.solve(prepared, method, seed, Stop(target_cov, budget, progress))
+    for message in result.warnings:
+        warnings.warn(message, ValidityWarning, stacklevel=2)
+    if result.reason:
+        warnings.warn(result.reason, ConvergenceWarning, stacklevel=2)
+    return replace(result, seconds=seconds, warnings=(*prepared.warnings, *result.warnings))
 
 
-def case_model(case: CaseSource) -> Callable[..., Array]:
-    """The case's NumPyro model of one lifetime, for `Predictive`, `condition` and `Problem`.
+def case_model(case: CaseSource) -> Callable[..., Any]:
+    """The case's NumPyro model, for `Predictive`, `condition` and `Problem`. It returns the margin.
 
-    The model takes the limit, by default the case's first, and returns the margin: the limit less the total sliding.
+    Its one optional argument is the limit (`sliding`, `armor`), the width (`stability`), the velocity (`reef`) or the
+    total effect (`combination`).
     """
-    section = _section(case)
-    loaded, waves = section.case, sliding.most_waves(section.breakwater)
-
-    def model(limit: float = loaded.limits.sliding[0]) -> Array:
-        return sliding.lifetime(section.breakwater, limit, years=loaded.lifetime, rate=loaded.waves.rate, waves=waves)
-
-    return model
+    loaded = load_case(case)
+    return study_of(loaded).model(prepare(loaded))
 
 
-def _section(case: CaseSource) -> Section:
-    section = prepare(load_case(case))
-    for message in section.warnings:
+def study_of(case: Case) -> ModuleType:
+    """The module that runs the case."""
+    return import_module(f"namiyoke.studies.{case.study}.study")
+
+
+def prepare(case: Case) -> Any:
+    """The case made ready for its study, with a warning for each input that is outside its range."""
+    prepared = study_of(case).prepare(case)
+    for message in prepared.warnings:
         warnings.warn(message, ValidityWarning, stacklevel=3)
-    return section
-
-
-def _missed(worst: Exceedance, target_cov: float, storms: int) -> str:
-    if worst.cov <= target_cov:
-        return ""
-    if worst.value <= 0:
-        return (
-            f"nothing passed {worst.limit:g} m in {storms:,} storms; the probability is below {worst.interval[1]:.2g}"
-        )
-    return (
-        f"the coefficient of variation at {worst.limit:g} m is {worst.cov:.2g} after {storms:,} storms, "
-        f"against a target of {target_cov:g}"
-    )
+    return prepared

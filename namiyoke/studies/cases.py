@@ -10,18 +10,18 @@ import numpy as np
 
 from namiyoke.errors import CaseError
 from namiyoke.files.text import read_toml
-from namiyoke.studies.schema import nearest, validate
+from namiyoke.studies.schema import Case, nearest, validate
 from namiyoke.studies.sliding.case import SlidingCase
 
-SCHEMAS = {"sliding": SlidingCase}
+SCHEMAS: dict[str, type[Case]] = {"sliding": SlidingCase}
 
-CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | SlidingCase
+CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
 """The path of a case file, its tables as a dictionary, or a loaded case."""
 
 
-def load_case(source: CaseSource) -> SlidingCase:
+def load_case(source: CaseSource) -> Any:
     """Read and validate a case. Raises `CaseError` with one line for each fault."""
-    if isinstance(source, SlidingCase):
+    if isinstance(source, Case):
         return source
     tables = _plain(source) if isinstance(source, Mapping) else read_toml(Path(source))
     label = "case" if isinstance(source, Mapping) else os.fspath(source)

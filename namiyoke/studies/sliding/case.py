@@ -119,6 +119,17 @@ class Uncertainty(Defaulted):
     force_accuracy: Factor = Factor(bias=0.91, cov=0.19)
 
 
+class TwoStage(Table):
+    """The settings of the method `two-stage`. The defaults are the paper's."""
+
+    proposal: Literal["IS1", "IS2", "IS3"] = "IS3"
+    wave_return_period: Annotated[float, Field(ge=2, le=DESIGN_RETURN_PERIOD)] = 40.0
+    classes: Annotated[int, Field(ge=1, le=10**7)] = 250_000
+    cutoff: Annotated[float, Field(ge=1e-30, le=0.01)] = 1e-5
+    points: Annotated[int, Field(ge=100, le=10**6)] = 10_000
+    refine: bool = True
+
+
 class SlidingCase(Case):
     """A caisson breakwater and its waves."""
 
@@ -129,6 +140,12 @@ class SlidingCase(Case):
     caisson: Caisson
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
+    two_stage: TwoStage = TwoStage()
+
+    @property
+    def storms(self) -> float:
+        """In a lifetime."""
+        return round(self.lifetime * self.waves.rate, 9)
 
     @model_validator(mode="after")
     def _fits_the_site(self) -> Self:

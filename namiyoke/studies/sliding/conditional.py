@@ -22,9 +22,6 @@ from namiyoke.studies.sliding.result import Risk
 from namiyoke.studies.sliding.section import Section
 from namiyoke.studies.sliding.storm_integrals import CHUNK, MOST_COPIES, Integrator
 
-BUDGET = 2**20
-"""Storms, unless the caller says otherwise."""
-
 SCRAMBLINGS = 32
 _FIRST_POINTS = 64  # of each scrambling
 _BATCH = 256  # the most points of each scrambling in memory at once
@@ -81,7 +78,7 @@ def conditional(section: Section, seed: int, stop: Stop) -> Risk:
     """Double the storms until the target is met. Start again with a finer rule if a numerical error shows."""
     case = section.case
     integrator = Integrator(section.breakwater, tuple(case.limits.sliding))
-    lifetime = _Lifetime(case.waves.rate, round(case.lifetime * case.waves.rate, 9), len(integrator.limits))
+    lifetime = _Lifetime(case.waves.rate, case.storms, len(integrator.limits))
     proposal, spent = _proposal(integrator, lifetime)
     while True:
         risk, finer = _estimate(integrator, lifetime, proposal, seed, stop, spent)
@@ -118,7 +115,7 @@ def _estimate(
             break
         finer = integrator
         cov = float(np.max(np.divide(error, value, out=np.full_like(error, np.inf), where=value > 0)[2:]))
-        settled = stop.reached(cov, spent) and (points & (points - 1) == 0 or points >= 4 * _BATCH)
+        settled = stop.reached(cov, spent, value[2:]) and (points & (points - 1) == 0 or points >= 4 * _BATCH)
         if settled or out_of_budget or fault:
             break
 

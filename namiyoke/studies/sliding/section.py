@@ -26,6 +26,15 @@ class DesignWave:
     sliding_safety_factor: float
     overturning_safety_factor: float
 
+    def describe(self) -> list[str]:
+        """As lines of text."""
+        return [
+            f"50-year wave: H0 {self.offshore_height:.2f} m, T {self.period:.1f} s; "
+            f"at the wall H1/3 {self.significant_height:.2f} m, Hmax {self.highest_height:.2f} m",
+            f"Safety factors: sliding {self.sliding_safety_factor:.2f}, "
+            f"overturning {self.overturning_safety_factor:.2f}",
+        ]
+
 
 @dataclass(frozen=True)
 class Section:

@@ -11,14 +11,27 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from namiyoke.models.sliding import Breakwater, Factor, Storm, storm
+from namiyoke.models.sliding import STORM_VARIABLES, Breakwater, Factor, Storm, storm
 from namiyoke.probability.standard_space import run_at
 from namiyoke.sampling.chunks import blocks
-from namiyoke.sampling.streams import threefry
+from namiyoke.sampling.streams import generator, stream_key, threefry
+
+CHUNK = 4096
+"""Storms."""
 
 _ROW = 64  # waves; storms differ in length, and are laid end to end in rows
 _ROWS = 4096
 _CANDIDATES = 512
+
+
+def chunk_normals(seed: int, index: int) -> np.ndarray:
+    """The standard normals of the storms in chunk number `index`."""
+    return generator(seed, 0, index).standard_normal((CHUNK, len(STORM_VARIABLES)))
+
+
+def chunk_sliding(breakwater: Breakwater, u: np.ndarray, seed: int, index: int) -> tuple[np.ndarray, int]:
+    """`storm_sliding` at the rows of `u`, under the waves of chunk number `index`."""
+    return storm_sliding(storms_at(breakwater, u), breakwater.uncertainty["force_accuracy"], stream_key(seed, 1, index))
 
 
 @jax.jit

@@ -1,0 +1,11 @@
+"""The arguments and options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.", readable=False)]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same numbers.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of the tables.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results and their plots to this folder.")]

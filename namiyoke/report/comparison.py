@@ -1,0 +1,88 @@
+"""A comparison of samplers as plots, as a table and as JSON."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from namiyoke.studies.result import Listing, plain, versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRACES = 5  # of each sampler
+_MOST_ROWS = 8
+_PER_RUN = ("estimate", "std_error", "trace")
+
+
+def plot_comparison(dataset: xr.Dataset) -> "Figure":
+    """Convergence traces, and the error against the work and against the time, for the result of `compare`.
+
+    There is a row of panels for each limit, up to eight; select others with `dataset.sel`.
+    """
+    from namiyoke.report.style import literal, panels, series
+
+    parts = _parts(dataset)[:_MOST_ROWS]
+    figure, axes = panels(len(parts), 3, size=(4.1, 3.3))
+    tolerance, unit = dataset.attrs["tolerance"], dataset.attrs["unit"]
+    for (title, part), (traces, by_work, by_time) in zip(parts, axes, strict=True):
+        traces.axhspan(1 - tolerance, 1 + tolerance, color="0.88")
+        lines = []
+        for index in range(part.sizes["sampler"]):
+            one, look = part.isel(sampler=index), series(index)
+            ratios = (one.trace / one.reference).transpose("work", "repeat").values[:, :_TRACES]
+            traces.plot(one.work, ratios, color=look["color"], linewidth=0.8, alpha=0.75, drawstyle="steps-post")
+            lines += by_work.plot(one.calls, one.rmse / one.reference, **look)
+            by_time.plot(one.seconds, one.rmse / one.reference, **look)
+        traces.set(xscale="log", xlabel=unit, ylabel="estimate / reference", ylim=(0.6, 1.4))
+        traces.set_title(literal(f"{title}reference {float(part.reference):.4g}, band ±{tolerance:.0%}"), fontsize=10)
+        for panel, label in ((by_work, unit), (by_time, "seconds")):
+            panel.set(xscale="log", yscale="log", xlabel=label, ylabel="RMSE / reference")
+            panel.tick_params(axis="x", which="minor", labelbottom=False)
+    labels = [literal(label) for label in dataset.sampler.values]
+    figure.legend(lines, labels, loc="outside lower center", ncols=min(len(labels), 6), frameon=False)
+    return figure
+
+
+def listings(dataset: xr.Dataset) -> list[tuple[str, Listing]]:
+    """A titled table for each limit."""
+    headings = ("Sampler", "Work", "Bias", "RMSE", "Cover", "Seconds", "Var×work", "Var×time", "Settles")
+    tables = []
+    for title, part in _parts(dataset):
+        rows = []
+        for sampler in part.sampler.values:
+            for budget in part.budget.values:
+                one = part.sel(sampler=sampler, budget=budget)
+                settled = _shown(one.trials_to_settle, ",.0f") if budget == part.budget[-1] else ""
+                rows.append(
+                    (
+                        f"{sampler}{'*' * bool(one.converged < 1)}",
+                        _shown(one.calls, ",.0f"),
+                        _shown(one.bias / one.reference, "+.1%"),
+                        _shown(one.rmse / one.reference, ".1%"),
+                        _shown(one.coverage, ".0%"),
+                        *(_shown(one[name], ".2g") for name in ("seconds", "variance_work", "variance_time")),
+                        settled,
+                    )
+                )
+        reference = f"{title}reference {float(part.reference):.4g} ± {float(part.reference_std_error):.1g}"
+        tables.append((reference, Listing(headings, rows)))
+    return tables
+
+
+def document(dataset: xr.Dataset) -> dict[str, Any]:
+    """What `namiyoke compare --json` prints: one row for each sampler, budget and limit."""
+    rows = dataset.drop_vars([*_PER_RUN, "repeat", "work"]).to_dataframe(["sampler", "budget", *dataset.reference.dims])
+    about = dataset.attrs | {"seed": int(dataset.attrs["seed"]), "repeats": dataset.sizes["repeat"]}
+    return plain(about | {"rows": rows.reset_index().to_dict("records"), "versions": versions()})
+
+
+def _parts(dataset: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
+    if not dataset.reference.dims:
+        return [("", dataset)]
+    (axis,) = dataset.reference.dims
+    return [(f"{axis} {label}: ", dataset.isel({axis: index})) for index, label in enumerate(dataset[axis].values)]
+
+
+def _shown(value: xr.DataArray, form: str) -> str:
+    return format(float(value), form) if np.isfinite(value) else "-"

@@ -1,0 +1,132 @@
+"""Samplers side by side, on a problem or a case."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from namiyoke.errors import CaseError, ConvergenceWarning
+from namiyoke.probability.problem import Problem
+from namiyoke.sampling.crude import monte_carlo
+from namiyoke.sampling.stopping import Progress, check_count
+from namiyoke.sampling.streams import check_seed, stream_key
+from namiyoke.studies.api import FEWEST_SAMPLES
+from namiyoke.studies.cases import CaseSource, choose
+from namiyoke.studies.experiments.runs import Repeats, Run, plugged
+from namiyoke.studies.experiments.subjects import Subject, of_case, of_problem
+from namiyoke.studies.experiments.summary import summarise
+
+COMPARISON_VERSION = 1
+BUDGETS = (4096, 16384, 65536)
+
+Sampler: TypeAlias = str | Callable[..., Any]
+
+
+def compare(
+    subject: Problem | CaseSource,
+    samplers: Sequence[Sampler] | Mapping[str, Sampler] | None = None,
+    *,
+    budgets: Iterable[int] = BUDGETS,
+    repeats: int = 20,
+    seed: int = 0,
+    reference: float | Sequence[float] | None = None,
+    tolerance: float = 0.03,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Run each sampler `repeats` times at each budget, and measure its error and its cost.
+
+    A sampler is the name of a built-in one, or a function `sampler(subject, seed=…, samples=…)` that returns
+    `(pf, std_error)`, `(pf, std_error, calls)` or a result of this package. One that takes a JAX `key` in place of
+    `seed` is vmapped over the repeats. `reference` is the true value; without it, one is computed to 0.2%. Each
+    variable of the dataset says what it is in its `long_name`.
+    """
+    try:
+        seed, repeats = check_seed(seed), check_count("repeats", repeats)
+        least = 1 if isinstance(subject, Problem) else FEWEST_SAMPLES
+        ladder = sorted({check_count("each budget", budget, least) for budget in np.ravel(_listed(budgets)).tolist()})
+    except ValueError as error:
+        raise CaseError(str(error)) from None
+    if not ladder or not 0 < tolerance < 1:
+        raise CaseError("tolerance must be above 0 and below 1" if ladder else "budgets is empty")
+    ready = of_problem(subject) if isinstance(subject, Problem) else of_case(subject)
+    runners = _runners(ready, ready.defaults if samplers is None else samplers)
+    reference_seed, *seeds = (int(stream_key(seed, 7, index)[0]) for index in range(repeats + 1))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the dataset's `converged` tells of them
+        compared, doubt = ready.reference(reference_seed, reference is None)
+        truth = _truth(reference, compared.estimates, len(compared.labels), doubt)
+        runs = _run_all(runners, seeds, ladder, len(compared.labels), progress)
+        baseline = runs["crude"][-1] if runners.get("crude") is ready.samplers["crude"] else None
+        baseline = baseline or list(ready.samplers["crude"](seeds[:3], min(ladder[-1], 2**16)))
+    if doubt:
+        warnings.warn(f"the reference value is not certain: {doubt}", ConvergenceWarning, stacklevel=2)
+
+    per_call = sum(run.seconds for run in baseline) / sum(run.calls for run in baseline)
+    dataset = summarise(runs, ladder, truth, crude_cost=compared.cost, crude_seconds=per_call, tolerance=tolerance)
+    dataset.attrs.update(
+        version=COMPARISON_VERSION, name=ready.name, unit=ready.unit, seed=str(seed), tolerance=tolerance, doubt=doubt
+    )
+    if not compared.axis:
+        return dataset.squeeze("probability")
+    return dataset.assign_coords(probability=list(compared.labels)).rename(probability=compared.axis)
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+
+
+def _runners(subject: Subject, samplers: Sequence[Sampler] | Mapping[str, Sampler]) -> dict[str, Repeats]:
+    named = list(samplers.items()) if isinstance(samplers, Mapping) else [(_name(s), s) for s in _listed(samplers)]
+    labels = [str(label) for label, _ in named]
+    if not labels:
+        raise CaseError("samplers is empty")
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise CaseError(f"two samplers are called {twice[0]!r}; give each once, or name them in a dictionary")
+    runners = {}
+    for label, (_, sampler) in zip(labels, named, strict=True):
+        if sampler is monte_carlo and isinstance(subject.given, Problem):
+            runners[label] = subject.samplers["crude"]
+        elif callable(sampler):
+            runners[label] = plugged(sampler, subject.given)
+        else:
+            runners[label] = subject.samplers[choose("sampler", sampler, list(subject.samplers))]
+    return runners
+
+
+def _name(sampler: Any) -> str:
+    return getattr(getattr(sampler, "func", sampler), "__name__", str(sampler))
+
+
+def _truth(given: Any, computed: Sequence[Any], count: int, doubt: str) -> tuple[np.ndarray, np.ndarray]:
+    if given is None:
+        values, errors = np.array([(item.value, item.std_error) for item in computed]).T
+    else:
+        values, errors = np.ravel(np.asarray(given, float)), np.zeros(count)
+    if len(values) != count or not ((values > 0) & (values < 1)).all():
+        found = f"found {values.tolist()}" if given is not None else f"came out as {values.tolist()} ({doubt})"
+        raise CaseError(f"reference: {found}; must be {count} value(s) above 0 and below 1")
+    return values, errors
+
+
+def _run_all(
+    runners: Mapping[str, Repeats], seeds: Sequence[int], ladder: Sequence[int], count: int, progress: Progress | None
+) -> dict[str, list[list[Run]]]:
+    runs: dict[str, list[list[Run]]] = {label: [[] for _ in ladder] for label in runners}
+    done, total = 0, len(runners) * len(seeds) * sum(ladder)
+    for rung, budget in enumerate(ladder):  # the cheapest first, so that a fault in any sampler shows early
+        for label, runner in runners.items():
+            try:
+                for run in runner(seeds, budget):
+                    if len(run.values) != count:
+                        raise ValueError(f"the sampler gave {len(run.values)} estimate(s), where {count} are compared")
+                    runs[label][rung].append(run)
+                    done += budget
+                    if progress:
+                        progress(done / total)
+            except Exception as error:
+                error.add_note(f"in the sampler {label!r}, at a budget of {budget:,}")
+                raise
+    return runs

@@ -1,0 +1,138 @@
+"""What the results of all studies share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from importlib.metadata import version
+from typing import Any, ClassVar, NamedTuple
+
+import namiyoke
+from namiyoke.arrays import STATIC
+from namiyoke.probability.estimate import Estimate
+from namiyoke.sampling.stopping import Stop
+from namiyoke.studies.schema import Case
+
+RESULT_VERSION = 1
+
+
+class Listing(NamedTuple):
+    """A table of text, for people to read."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Probabilities(NamedTuple):
+    """The estimates to which a study's target applies, along one labelled `axis`."""
+
+    axis: str
+    labels: Sequence[float | str]
+    estimates: Sequence[Estimate]
+    cost: float = 1.0
+    """The samples that one crude trial of them all takes."""
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class StudyResult:
+    """How a result was made. Each study adds its own numbers, which are also its keys in `to_dict`."""
+
+    UNIT: ClassVar[str]
+    """What `samples` counts, and its key in `to_dict`."""
+
+    samples: int
+    """How many were evaluated."""
+    converged: bool
+    seconds: dict[str, float] = field(default_factory=dict)
+    """`compile` and `run`."""
+    reason: str = field(metadata=STATIC)
+    """Why it did not converge; otherwise empty."""
+    warnings: tuple[str, ...] = field(default=(), metadata=STATIC)
+    steps: tuple[str, ...] = field(default=(), metadata=STATIC)
+    """What the method chose for itself, in words."""
+    method: str = field(metadata=STATIC)
+    seed: int = field(metadata=STATIC)
+    target_cov: float | None = field(metadata=STATIC)
+    case: Any = field(metadata=STATIC)
+    """With every default filled in."""
+
+    def heading(self) -> list[str]:
+        """Lines that describe the structure."""
+        raise NotImplementedError
+
+    def rows(self) -> list[tuple[str, Estimate]]:
+        """The main estimates, each with its label."""
+        raise NotImplementedError
+
+    def listings(self) -> list[Listing]:
+        """Any further tables."""
+        return []
+
+    def probabilities(self) -> Probabilities:
+        """What `compare` compares."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `namiyoke run --json` prints."""
+        shared = {item.name for item in fields(StudyResult)}
+        made = ("method", "seed", "target_cov", "converged", "reason", "warnings", "steps")
+        return plain(
+            {
+                "version": RESULT_VERSION,
+                "study": self.case.study,
+                **{name: getattr(self, name) for name in made},
+                self.UNIT: self.samples,
+                **{item.name: getattr(self, item.name) for item in fields(self) if item.name not in shared},
+                "seconds": self.seconds,
+                "versions": versions(),
+                "case": self.case.to_dict(),
+            }
+        )
+
+    def __repr__(self) -> str:
+        lines = [f"{self.case.name or self.case.study}: {self.method}, {self.samples:,} {self.UNIT}"]
+        lines += [f"  {line}" for line in self.heading()]
+        lines += [f"  {label:<28}{item.value:.4g} ± {item.std_error:.2g}" for label, item in self.rows()]
+        return "\n".join(lines if self.converged else [*lines, f"  Not converged: {self.reason}"])
+
+
+def provenance(case: Case, method: str, seed: int, stop: Stop, samples: int, reason: str) -> dict[str, Any]:
+    """The fields of a `StudyResult` that a study must give."""
+    return {
+        "case": case,
+        "method": method,
+        "seed": seed,
+        "target_cov": stop.target_cov,
+        "samples": samples,
+        "converged": not reason,
+        "reason": reason,
+    }
+
+
+def shortfall(rows: Iterable[tuple[str, Estimate]], stop: Stop, spent: str) -> str:
+    """How the least precise of the labelled estimates missed the target after the work `spent`, or empty."""
+    label, worst = max(rows, key=lambda row: row[1].cov)
+    if worst.value <= 0:
+        return f"{label} was 0 in {spent}; it is below {worst.interval[1]:.2g}"
+    if stop.target_cov is None or stop.met(worst.cov):
+        return ""
+    return (
+        f"the coefficient of variation of {label} is {worst.cov:.2g} after {spent}, "
+        f"against a target of {stop.target_cov:g}"
+    )
+
+
+def versions() -> dict[str, str]:
+    """Of this package and those that its numbers depend on."""
+    return {"namiyoke": namiyoke.__version__} | {name: version(name) for name in ("jax", "numpyro", "numpy", "scipy")}
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types. A number that is not finite becomes None."""
+    if is_dataclass(value):
+        return {item.name: plain(getattr(value, item.name)) for item in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return None if isinstance(value, float) and not abs(value) < float("inf") else value

@@ -7,7 +7,8 @@ is stepped in time, from the equations as printed.
 
 import numpy as np
 
-from namiyoke.models.sliding import FLOOR, Breakwater
+from namiyoke.models.breakwater import Breakwater
+from namiyoke.models.factors import FLOOR
 
 GRAVITY, WATER = 9.81, 1.03 * 9.81
 LEVELS = np.array([-3.2831, -2.3158, -1.3832, -0.4599, 0.4599, 1.3832, 2.3158, 3.2831])

@@ -14,8 +14,8 @@ import numpy_sliding
 from timing import heading, medians, once, row, table
 
 import namiyoke as ny
+from namiyoke.studies.section import prepare
 from namiyoke.studies.sliding import crude, wave_by_wave
-from namiyoke.studies.sliding.section import prepare
 
 CASE = ny.example("nagao-01")
 

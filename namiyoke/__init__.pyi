@@ -42,10 +42,14 @@ from .sampling.subset import subset_simulation as subset_simulation
 from .sampling.weighted import WeightedSample as WeightedSample
 from .studies.api import case_model as case_model
 from .studies.api import run as run
+from .studies.armor.result import ArmorResult as ArmorResult
 from .studies.cases import example as example
 from .studies.cases import examples as examples
 from .studies.cases import load_case as load_case
+from .studies.combination.result import CombinationResult as CombinationResult
 from .studies.experiments.compare import compare as compare
+from .studies.reef.result import ReefResult as ReefResult
 from .studies.sliding.result import SlidingResult as SlidingResult
+from .studies.stability.result import StabilityResult as StabilityResult
 
 __version__: str

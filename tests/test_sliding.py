@@ -17,8 +17,8 @@ import namiyoke as ny
 from namiyoke.models.sliding import STORM_VARIABLES
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.streams import stream_key
+from namiyoke.studies.section import prepare
 from namiyoke.studies.sliding import conditional, crude, wave_by_wave
-from namiyoke.studies.sliding.section import prepare
 from namiyoke.studies.sliding.storm_integrals import Integrator
 
 slow = pytest.mark.slow

@@ -63,6 +63,11 @@ def length(vector: Array) -> Array:
     return jnp.sqrt(dot(vector, vector))
 
 
+def kept(condition: Array) -> Array:
+    """`condition`, computed once. XLA repeats cheap work for each element that uses it, but never a square root."""
+    return jnp.sqrt(1.0 * condition) > 0
+
+
 def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
     """Search from `start`, or from nearer the origin if the margin is flat or undefined there."""
 
@@ -84,7 +89,7 @@ def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
         change = dot(move, state.u + move / 2) + (scaled - state.distance) * (
             multiplier + _PENALTY / 2 * (scaled + state.distance)
         )
-        accepted = (
+        accepted = kept(
             jnp.isfinite(margin) & jnp.isfinite(slope) & (slope > 0) & (first | (change < 1e-13 * (1 + radius**2)))
         )
 
@@ -92,8 +97,8 @@ def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
         along = u - dot(u, normal) * normal
         sideways = move - dot(move, normal) * normal
         bend = dot(sideways, sideways + (distance - dot(u, normal)) * (normal - state.normal * state.slope / slope))
-        secant = jnp.where(bend > 0, jnp.clip(dot(sideways, sideways) / bend, 1e-3, 30), 3.0)
-        stretch = jnp.where(~first & (dot(sideways, sideways) > 0.5 * dot(move, move)), secant, 1.0)
+        secant = jnp.where(bend > 0, jnp.clip(bend / dot(sideways, sideways), 1 / 30, 1e3), 1 / 3)
+        stretch = 1 / jnp.where(~first & (dot(sideways, sideways) > 0.5 * dot(move, move)), secant, 1.0)
         step = -distance * normal - stretch * along
         reach = (4 + radius) / jnp.maximum(length(step), 4 + radius)
         residual = jnp.hypot(distance, length(along)) / (1 + radius)

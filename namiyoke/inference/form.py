@@ -16,6 +16,7 @@ from namiyoke.errors import ConvergenceWarning, ValidityWarning
 from namiyoke.inference import implicit
 from namiyoke.inference.descent import length
 from namiyoke.inference.search import MOST_DIMENSIONS, REASONS, STARTS, Search, Status, distinct, search, slope_of
+from namiyoke.kernels import kernel
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem, require_problem
 from namiyoke.sampling.stopping import check_count
@@ -157,13 +158,13 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
         raise ValueError(f"characteristic: no variable {unknown[0]!r}; the model has {', '.join(problem.names)}")
 
 
-@partial(jax.jit, static_argnames="starts")
+@partial(kernel, static=("starts",))
 def _all(problem: Problem, starts: int, near: Array | None) -> tuple[Search, Array]:
     found = search(problem, int(starts), True, near)
     return found, distinct(found)
 
 
-@partial(jax.jit, static_argnames="starts")
+@partial(kernel, static=("starts",))
 def nearest(problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real]) -> FormResult:
     """`form` without its checks and warnings."""
     found = search(jax.lax.stop_gradient(problem), int(starts), thorough)
@@ -175,7 +176,7 @@ def nearest(problem: Problem, starts: int, thorough: bool, characteristic: dict[
     )
 
 
-@jax.jit
+@kernel
 def _describe(
     problem: Problem, found: Array, status: Array, calls: Array, others: Array, characteristic: dict[str, Real]
 ) -> FormResult:

@@ -13,6 +13,7 @@ from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.inference.form import FormResult, check_arguments, local_points, nearest, on_host
 from namiyoke.inference.search import STARTS
+from namiyoke.kernels import kernel
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import require_concrete
@@ -106,7 +107,7 @@ def system_form(system: Problem) -> SystemResult:
     return SystemResult(float(-ndtri(pf)), pf, parts, normals @ normals.T, physical, True, calls + len(points) + 1, "")
 
 
-@jax.jit
+@kernel
 def _linearise(system: Problem, u: Array) -> tuple[Array, Array]:
     return system.outputs(u)[0], jax.jacfwd(lambda point: system.outputs(point)[0])(u)
 

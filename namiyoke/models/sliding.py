@@ -12,6 +12,8 @@ from numpyro.distributions import constraints
 
 from namiyoke.arrays import Real
 from namiyoke.models import physics
+from namiyoke.models.breakwater import Breakwater
+from namiyoke.models.factors import FLOOR, last_storm, positive_factor
 from namiyoke.models.physics.motion import moving_mass
 from namiyoke.models.physics.sizing import submerged_weight
 from namiyoke.probability import normal
@@ -27,70 +29,6 @@ STORM_VARIABLES = (
     "wave_accuracy",
 )
 """The sites of `storm`, in the order of standard normal space."""
-
-FLOOR = 0.01
-"""A normal variable can be negative. The offshore height (against the 50-year one), the friction, the wave accuracy
-and the submerged weight (against the weight in air) act as if they were at least this share of nominal."""
-
-
-class Factor(NamedTuple):
-    """A normal multiplier on a nominal value."""
-
-    bias: Real
-    std: Real
-
-    def of(self, nominal: Real = 1.0) -> dist.Normal:
-        """The distribution of the product. A standard deviation of 0 is allowed."""
-        return dist.Normal(nominal * self.bias, jnp.abs(nominal) * self.std, validate_args=False)
-
-
-class Breakwater(NamedTuple):
-    """All that the model needs, as a pytree. Depths and levels are from the datum, without the tide."""
-
-    offshore: Any
-    """The distribution of a storm's offshore significant height H0."""
-    design_height: Real
-    """The 50-year H0."""
-    surf: physics.SurfZone
-    storm_duration: Real
-    """In seconds."""
-    angle: Real
-    depth: Real
-    tide: Real
-    base_depth: Real
-    mound_depth: Real
-    berm_width: Real
-    crest_level: Real
-    width: Real
-    friction: Real
-    materials: dict[str, tuple[Real, Real]]
-    """Each material's share of the volume, and its nominal unit weight."""
-    uncertainty: dict[str, Factor]
-
-    def period(self, offshore_height: Real) -> Array:
-        """All storms share one steepness."""
-        return jnp.sqrt(offshore_height / (self.surf.steepness * physics.deep_water_length(1.0)))
-
-    def wave_count(self, offshore_height: Real) -> Array:
-        """The waves in a storm, whose mean period is the significant period over 1.2."""
-        return jnp.floor(
-            1.2 * self.storm_duration / self.period(jnp.maximum(offshore_height, FLOOR * self.design_height))
-        )
-
-    def wall(self, offshore_height: Real, tide: Real, significant_height: Real) -> physics.Wall:
-        """The caisson in one sea state."""
-        return physics.wall(
-            period=self.period(offshore_height),
-            significant_height=significant_height,
-            depth=self.depth + tide,
-            base_depth=self.base_depth + tide,
-            mound_depth=self.mound_depth + tide,
-            crest_height=self.crest_level - tide,
-            berm_width=self.berm_width,
-            width=self.width,
-            slope=self.surf.slope,
-            angle=self.angle,
-        )
 
 
 class Storm(NamedTuple):
@@ -158,8 +96,8 @@ def storm(breakwater: Breakwater) -> Storm:
     offshore_height = jnp.maximum(numpyro.sample("offshore_height", b.offshore), FLOOR * b.design_height)
     tide = jnp.maximum(draw("tide", b.tide), (FLOOR - 1) * b.mound_depth)  # the mound stays under water
     unit_weight = sum(b.materials[name][0] * draw(name, b.materials[name][1]) for name in STORM_VARIABLES[2:5])
-    friction = jnp.maximum(draw("friction", b.friction), FLOOR * b.friction)
-    wave_accuracy = jnp.maximum(draw("wave_accuracy", 1.0), FLOOR)
+    friction = positive_factor("friction", b.uncertainty, b.friction)
+    wave_accuracy = positive_factor("wave_accuracy", b.uncertainty)
 
     offshore_height, tide, unit_weight, friction, wave_accuracy = jnp.broadcast_arrays(
         offshore_height, tide, unit_weight, friction, wave_accuracy
@@ -198,7 +136,6 @@ def lifetime(breakwater: Breakwater, limit: Real, *, years: float, waves: int, r
             height = numpyro.sample("wave_height", SurfZoneHeight(sea.heights))
             force_accuracy = numpyro.sample("force_accuracy", breakwater.uncertainty["force_accuracy"].of())
         slid = jnp.sum(jnp.where(index[:, None] < sea.waves, sea.sliding(height, force_accuracy), 0.0), axis=0)
-    if storms % 1:
-        slid = slid.at[-1].multiply(numpyro.sample("last_storm", dist.Uniform(0.0, 1.0)) < storms % 1)
+    slid = slid.at[-1].multiply(last_storm(storms))
     numpyro.deterministic("storm_sliding", slid)
     return limit - numpyro.deterministic("total_sliding", jnp.sum(slid))

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.arrays import Real
-from namiyoke.models.sliding import Factor, Storm
+from namiyoke.models.factors import Factor
+from namiyoke.models.sliding import Storm
 from namiyoke.probability import normal
 
 HEIGHTS = 12

@@ -67,8 +67,8 @@ def proportion(hits: int, trials: int) -> Estimate:
     return Estimate(hits / trials, math.sqrt(rarer * max(1 - rarer, 0.5) / trials), (float(low), float(high)))
 
 
-def student(value: float, std_error: float, freedom: float, *, ceiling: float = 1.0) -> Estimate:
-    """An estimate of a quantity between 0 and `ceiling`, with Student's interval on `freedom` degrees."""
+def student(value: float, std_error: float, freedom: float, *, floor: float = 0.0, ceiling: float = 1.0) -> Estimate:
+    """An estimate of a quantity between `floor` and `ceiling`, with Student's interval on `freedom` degrees."""
     reach = float(stdtrit(max(freedom, 1), 1 - _TAIL)) * std_error
-    low, middle, high = (float(np.clip(x, 0, ceiling)) for x in (value - reach, value, value + reach))
+    low, middle, high = (float(np.clip(x, floor, ceiling)) for x in (value - reach, value, value + reach))
     return Estimate(middle, float(std_error), (low, high))

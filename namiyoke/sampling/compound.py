@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import Real, sine_cosine
+from namiyoke.kernels import kernel
 from namiyoke.probability.estimate import Estimate
 
 TERMS = 20
@@ -25,7 +26,7 @@ ALIASING = float(np.exp(-_DAMPING))
 """The most, relative to P(X > L), by which the trapezoidal rule overstates it."""
 
 
-@jax.jit
+@kernel
 def deficit(amounts: Array, probabilities: Array, limit: Real, block: int | Array = 0) -> Array:
     """One block of the deficit of X, which takes `amounts` with `probabilities` (first axis) and is otherwise 0.
 

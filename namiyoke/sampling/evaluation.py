@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import is_traced
+from namiyoke.kernels import kernel
 from namiyoke.probability.problem import Problem, require_problem
 from namiyoke.sampling.chunks import blocks, map_chunks
 
@@ -25,19 +26,19 @@ def chunk_size(dimension: int) -> int:
     return int(np.clip(2 ** (17 - (dimension - 1).bit_length()), 2, 16384))
 
 
-@jax.jit
+@kernel
 def _margins(problem: Problem, u: Array) -> Array:
     return jax.vmap(problem.margin)(u)
 
 
-def map_rows(kernel: Any, problem: Any, u: np.ndarray) -> np.ndarray:
-    """`kernel(problem, rows)` over all the rows of `u`, in chunks of one of two sizes, so that it seldom compiles."""
+def map_rows(compiled: Any, problem: Any, u: np.ndarray) -> np.ndarray:
+    """`compiled(problem, rows)` over all the rows of `u`, in chunks of one of two sizes, so that it seldom compiles."""
     large = chunk_size(u.shape[1])
     size = large if len(u) >= 2 * large else min(large, _SMALL)
     if len(u) <= 4 * _SMALL:  # too little to be worth the threads
-        parts = [np.asarray(kernel(problem, block)) for block in blocks(u, size)]
+        parts = [np.asarray(compiled(problem, block)) for block in blocks(u, size)]
     else:
-        parts = list(map_chunks(lambda block: kernel(problem, block), blocks(u, size)))
+        parts = list(map_chunks(lambda block: compiled(problem, block), blocks(u, size)))
     return np.concatenate(parts)[: len(u)] if parts else np.zeros(0)
 
 

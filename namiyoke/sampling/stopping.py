@@ -38,6 +38,13 @@ class Stop:
         """Whether there is a target, and `cov` meets it."""
         return self.target_cov is not None and cov <= self.target_cov
 
+    def part(self, index: int, count: int) -> "Stop":
+        """For job number `index` of `count`, which share the budget and the progress equally."""
+        progress = self.progress
+        return Stop(
+            self.target_cov, max(self.budget // count, 2), progress and (lambda x: progress((index + x) / count))
+        )
+
     def reached(self, cov: float, spent: int, values: Any = None) -> bool:
         """Whether to stop now."""
         if self.trace is not None and values is not None:

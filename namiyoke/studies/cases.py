@@ -10,10 +10,20 @@ import numpy as np
 
 from namiyoke.errors import CaseError
 from namiyoke.files.text import read_toml
+from namiyoke.studies.armor.case import ArmorCase
+from namiyoke.studies.combination.case import CombinationCase
+from namiyoke.studies.reef.case import ReefCase
 from namiyoke.studies.schema import Case, nearest, validate
 from namiyoke.studies.sliding.case import SlidingCase
+from namiyoke.studies.stability.case import StabilityCase
 
-SCHEMAS: dict[str, type[Case]] = {"sliding": SlidingCase}
+SCHEMAS: dict[str, type[Case]] = {
+    "sliding": SlidingCase,
+    "armor": ArmorCase,
+    "stability": StabilityCase,
+    "reef": ReefCase,
+    "combination": CombinationCase,
+}
 
 CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
 """The path of a case file, its tables as a dictionary, or a loaded case."""

@@ -1,11 +1,31 @@
-"""From a case's table of extremes to a distribution and its return values."""
+"""From a case's tables to its storms, its design wave and its random factors."""
 
+import math
+from typing import NamedTuple
+
+import jax
 from jax import Array
 
 from namiyoke.arrays import Real
+from namiyoke.kernels import kernel
+from namiyoke.models import physics
+from namiyoke.models.factors import Factor
 from namiyoke.probability import normal
 from namiyoke.probability.marginals import GEV, GeneralizedPareto, Marginal, Weibull
-from namiyoke.studies.schema import Extremes
+from namiyoke.studies.schema import Table
+from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD, STEEPEST, Extremes, LifetimeCase
+from namiyoke.studies.validity import Range
+
+_surf_zone = kernel(physics.surf_zone)
+
+
+class Sea(NamedTuple):
+    """A case's storms."""
+
+    offshore: Marginal
+    height: float
+    """The 50-year H0."""
+    surf: physics.SurfZone
 
 
 def distribution(table: Extremes) -> Marginal:
@@ -14,7 +34,51 @@ def distribution(table: Extremes) -> Marginal:
     return family(shape=table.shape or 0.0, scale=table.scale, location=table.location, validate_args=False)
 
 
+@jax.jit
 def return_value(storms: Marginal, years: Real, rate: Real) -> Array:
     """The value that one storm in `years` exceeds, at `rate` storms a year."""
     exceedance = 1 / (rate * years)
     return storms.from_standard(normal.quantile(1 - exceedance, exceedance))
+
+
+def design_sea(case: LifetimeCase) -> Sea:
+    """Raises `CaseError` for a 50-year wave that cannot be."""
+    waves, offshore = case.waves, distribution(case.waves)
+    height, length = map(float, _design_wave(offshore, waves.rate, waves.period or 1.0))
+    if not 0.01 <= height <= 100:
+        raise case.fault(
+            "waves.scale", f"with waves.location it gives a 50-year wave of {height:.3g} m; must be from 0.01 to 100 m"
+        )
+    steepness = waves.steepness or height / length
+    if steepness > STEEPEST:
+        raise case.fault(
+            "waves.period",
+            f"found {waves.period:g}, at which the 50-year wave of {height:.3g} m has a steepness of {steepness:.3g}; "
+            f"waves break at {STEEPEST}",
+        )
+    return Sea(offshore, height, _surf_zone(steepness, case.site.seabed_slope))
+
+
+@jax.jit
+def _design_wave(offshore: Marginal, rate: float, period: float) -> tuple[Array, Array]:
+    return return_value(offshore, DESIGN_RETURN_PERIOD, rate), physics.deep_water_length(period)
+
+
+def factors(uncertainty: Table) -> dict[str, Factor]:
+    """A case's `uncertainty` table, for its model."""
+    return {name: Factor(factor.bias, factor.deviation) for name, factor in uncertainty}
+
+
+def sea_ranges(case: LifetimeCase, sea: Sea, level: float) -> list[Range]:
+    """Those of the surf-zone model at the design water `level`, and that of the storms' tail."""
+    waves, site, surf = case.waves, case.site, "Goda's surf-zone model"
+    steepness_key = "waves.period" if waves.period else "waves.steepness"
+    ranges = [
+        Range("site.seabed_slope", "the slope", site.seabed_slope, 0, 0.1, surf),
+        Range(steepness_key, "the steepness H0/L0", float(sea.surf.steepness), 0.005, 0.08, surf),
+        Range("site.depth", "the depth over the 50-year H0", (site.depth + level) / sea.height, 0.5, math.inf, surf),
+    ]
+    if waves.distribution in ("gev", "gpd"):
+        subject = "an expected value that the far tail does not govern"
+        ranges.append(Range("waves.shape", "the shape", waves.shape or 0.0, -2, 0.25, subject))
+    return ranges

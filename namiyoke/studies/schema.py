@@ -2,11 +2,19 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from namiyoke.errors import CaseError
 
@@ -15,6 +23,17 @@ FORMAT_VERSION = 1
 Positive = Annotated[float, Field(gt=0, le=1e4)]
 Size = Annotated[float, Field(ge=0.01, le=1e4)]
 Level = Annotated[float, Field(ge=-1e3, le=1e3)]
+
+
+def one_or_many(value: Any) -> Any:
+    """A lone number stands for a list of one."""
+    return [value] if isinstance(value, int | float) else list(value) if isinstance(value, tuple) else value
+
+
+Thresholds = Annotated[
+    list[Annotated[float, Field(ge=1e-4, le=1e4)]], Field(min_length=1, max_length=100), BeforeValidator(one_or_many)
+]
+"""One positive number, or a list of them."""
 
 
 class Table(BaseModel):
@@ -92,56 +111,10 @@ class Defaulted(Table):
         merged = dict(data)
         for name, field in cls.model_fields.items():
             if isinstance(given := data.get(name), dict):
-                defaults = field.default.model_dump(exclude_none=True, exclude={"cov"} if "std" in given else None)
+                scatter = {"cov", "std"} if given.keys() & {"cov", "std"} else None
+                defaults = field.default.model_dump(exclude_none=True, exclude=scatter)
                 merged[name] = defaults | given
         return merged
-
-
-class Extremes(Table):
-    """An extreme-value distribution."""
-
-    distribution: Literal["weibull", "gumbel", "gev", "gpd"]
-    shape: Annotated[float, Field(ge=-2, le=100)] | None = None
-    scale: Positive
-    location: Level
-
-    @model_validator(mode="after")
-    def _shape_suits(self) -> Self:
-        if self.distribution == "gumbel":
-            if self.shape is not None:
-                raise Conflict("shape", "a Gumbel distribution has no shape; remove it")
-        elif self.shape is None:
-            raise Conflict("shape", f"missing; the {self.distribution} distribution needs it")
-        elif self.distribution == "weibull" and self.shape < 0.3:
-            raise Conflict("shape", f"found {self.shape}; a Weibull shape must be at least 0.3")
-        elif self.distribution != "weibull" and self.shape >= 1:
-            raise Conflict("shape", f"found {self.shape}; must be below 1, or the mean is infinite")
-        return self
-
-
-class Seabed(Table):
-    """The depth at the structure, below the datum, and the slope in front of it."""
-
-    depth: Size
-    seabed_slope: Annotated[float, Field(ge=0)]
-
-    @field_validator("seabed_slope", mode="before")
-    @classmethod
-    def _read_ratio(cls, slope: Any) -> Any:
-        if isinstance(slope, str):
-            ratio = re.fullmatch(r"\s*1\s*[/:]\s*(\d+\.?\d*)\s*", unicodedata.normalize("NFKC", slope))
-            if not ratio or not float(ratio[1]):
-                raise ValueError(f'found {slope!r}; must be a number such as 0.02, or a ratio such as "1/50"')
-            return 1 / float(ratio[1])
-        return slope
-
-    @field_validator("seabed_slope")
-    @classmethod
-    def _rise_over_run(cls, slope: float) -> float:
-        if slope > 0.5:
-            hint = f" For 1/{slope:g} write {1 / slope:.4g}." if slope >= 2 else ""
-            raise ValueError(f"found {slope:g}; it is rise over run, from 0 to 0.5.{hint}")
-        return slope
 
 
 Schema = TypeVar("Schema", bound=Case)
@@ -165,8 +138,9 @@ def nearest(word: object, choices: list[str]) -> str | None:
 def _keys(schema: type[Table], path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     for name, field in schema.model_fields.items():
         yield (*path, name)
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Table):
-            yield from _keys(field.annotation, (*path, name))
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Table):
+                yield from _keys(kind, (*path, name))
 
 
 def _faults(schema: type[Table], error: ValidationError) -> list[str]:

@@ -19,10 +19,26 @@ def _weight_in_water(wall: Wall, unit_weight: Real) -> Array:
 
 def safety_factors(wall: Wall, height: Real, *, unit_weight: Real, friction: Real) -> tuple[Array, Array]:
     """Against sliding, f(W′ − U)/P, and overturning, (W′B/2 − MU)/MP. `unit_weight` is in air, in kN/m³."""
+    resisting, driving = _balance(wall, height, _weight_in_water(wall, unit_weight), friction, 1.0)
+    return resisting[0] / driving[0], resisting[1] / driving[1]
+
+
+def stability_margins(
+    wall: Wall, height: Real, *, submerged_weight: Real, friction: Real, force_factor: Real = 1.0
+) -> tuple[Array, Array]:
+    """Against sliding, f(W′ − U) − P in kN/m, and overturning, W′B/2 − MU − MP in kN·m/m (Takayama et al. 1994).
+
+    `force_factor` multiplies the force, the uplift and their moments.
+    """
+    resisting, driving = _balance(wall, height, submerged_weight, friction, force_factor)
+    return resisting[0] - driving[0], resisting[1] - driving[1]
+
+
+def _balance(wall: Wall, height: Real, weight: Real, friction: Real, factor: Real) -> tuple[list[Array], list[Array]]:
+    """What resists sliding and overturning, and what drives them."""
     load = goda_pressure(wall, height)
-    weight = _weight_in_water(wall, unit_weight)
-    sliding = friction * (weight - load.uplift) / load.force
-    return sliding, (weight * wall.width / 2 - load.uplift_moment) / load.force_moment
+    resisting = [friction * (weight - factor * load.uplift), weight * wall.width / 2 - factor * load.uplift_moment]
+    return resisting, [factor * load.force, factor * load.force_moment]
 
 
 def design_width(wall: Wall, height: Real, *, unit_weight: Real, friction: Real, safety_factor: Real = 1.2) -> Array:

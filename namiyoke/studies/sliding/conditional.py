@@ -10,7 +10,9 @@ import numpy as np
 from jax import Array
 
 from namiyoke.inference.ridges import RidgeProposal, find_ridges
-from namiyoke.models.sliding import STORM_VARIABLES, Breakwater, storm
+from namiyoke.kernels import kernel
+from namiyoke.models.breakwater import Breakwater
+from namiyoke.models.sliding import STORM_VARIABLES, storm
 from namiyoke.models.sliding_quadrature import NEGLECTED
 from namiyoke.probability.estimate import student
 from namiyoke.probability.standard_space import run_at
@@ -18,8 +20,8 @@ from namiyoke.sampling import compound
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.streams import generator
+from namiyoke.studies.section import Section
 from namiyoke.studies.sliding.result import Risk
-from namiyoke.studies.sliding.section import Section
 from namiyoke.studies.sliding.storm_integrals import CHUNK, MOST_COPIES, Integrator
 
 SCRAMBLINGS = 32
@@ -51,7 +53,7 @@ class _Lifetime:
         return (self(mean + step * changes) - self(mean - step * changes)) / (2 * step or 1.0)
 
 
-@jax.jit
+@kernel
 def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
     """How hard a storm's highest waves press the caisson, and the gradient of that in standard normal space."""
 

@@ -11,8 +11,8 @@ from namiyoke.sampling.chunks import map_chunks
 from namiyoke.sampling.compound import at_least_once
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.streams import generator
+from namiyoke.studies.section import Section
 from namiyoke.studies.sliding.result import Risk
-from namiyoke.studies.sliding.section import Section
 from namiyoke.studies.sliding.wave_by_wave import chunk_normals, chunk_sliding
 
 _FEWEST_LIFETIMES = 1000  # so that a lucky run of failures cannot meet the target

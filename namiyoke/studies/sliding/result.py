@@ -10,7 +10,7 @@ import jax
 from namiyoke.arrays import STATIC
 from namiyoke.probability.estimate import Estimate, Exceedance
 from namiyoke.studies.result import Probabilities, StudyResult
-from namiyoke.studies.sliding.section import DesignWave
+from namiyoke.studies.section import DesignWave
 
 
 class Risk(NamedTuple):

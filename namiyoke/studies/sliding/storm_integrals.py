@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.models.sliding import Breakwater, storm
+from namiyoke.kernels import kernel
+from namiyoke.models.breakwater import Breakwater
+from namiyoke.models.sliding import storm
 from namiyoke.models.sliding_quadrature import wave_nodes
 from namiyoke.probability.standard_space import run_at
 from namiyoke.sampling import compound
@@ -87,7 +89,7 @@ class Integrator:
         return np.hstack([compounded[:, :1], count * wave[:, :1], compounded[:, 1:]])
 
 
-@jax.jit
+@kernel
 def _nodes(breakwater: Breakwater, u: Array, shifts: Array) -> tuple[Array, ...]:
     storms = jax.vmap(lambda point: run_at(point, storm, breakwater))(u)
     sliding, probability, moving = wave_nodes(storms, breakwater.uncertainty["force_accuracy"], shifts.T)

@@ -8,12 +8,12 @@ from namiyoke.models import sliding
 from namiyoke.probability.estimate import exceedances
 from namiyoke.sampling.stopping import Stop
 from namiyoke.studies.result import provenance, shortfall
+from namiyoke.studies.section import Section
+from namiyoke.studies.section import prepare as prepare
 from namiyoke.studies.sliding.case import SlidingCase
 from namiyoke.studies.sliding.conditional import conditional
 from namiyoke.studies.sliding.crude import crude
 from namiyoke.studies.sliding.result import SlidingResult, labelled
-from namiyoke.studies.sliding.section import Section
-from namiyoke.studies.sliding.section import prepare as prepare
 from namiyoke.studies.sliding.two_stage import two_stage
 
 RESULT = SlidingResult

@@ -12,9 +12,10 @@ from namiyoke.sampling.compound import at_least_once
 from namiyoke.sampling.lifetime_sum import LifetimeSum, Rule, TooManyTermsError, lifetime_sum
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.weighted import WeightedSample
-from namiyoke.studies.sliding.case import DESIGN_RETURN_PERIOD, TwoStage
+from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD
+from namiyoke.studies.section import Section
+from namiyoke.studies.sliding.case import TwoStage
 from namiyoke.studies.sliding.result import Risk
-from namiyoke.studies.sliding.section import Section
 from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_normals, chunk_sliding
 
 _BETA = 2.4

@@ -11,7 +11,10 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from namiyoke.models.sliding import STORM_VARIABLES, Breakwater, Factor, Storm, storm
+from namiyoke.kernels import kernel
+from namiyoke.models.breakwater import Breakwater
+from namiyoke.models.factors import Factor
+from namiyoke.models.sliding import STORM_VARIABLES, Storm, storm
 from namiyoke.probability.standard_space import run_at
 from namiyoke.sampling.chunks import blocks
 from namiyoke.sampling.streams import generator, stream_key, threefry
@@ -34,7 +37,7 @@ def chunk_sliding(breakwater: Breakwater, u: np.ndarray, seed: int, index: int) 
     return storm_sliding(storms_at(breakwater, u), breakwater.uncertainty["force_accuracy"], stream_key(seed, 1, index))
 
 
-@jax.jit
+@kernel
 def storms_at(breakwater: Breakwater, u: Array) -> Storm:
     """The model's storm at each row of standard normal space."""
     return jax.vmap(lambda point: run_at(point, storm, breakwater))(u)
@@ -70,7 +73,7 @@ def _draws(key: Array, owner: Array, wave: Array, dtype: type) -> tuple[Array, A
     return height, force
 
 
-@jax.jit
+@kernel
 def _screen(storms: Storm, force: Factor, key: Array, rows: Array) -> Array:
     """Which of the waves in each row might move the caisson."""
     owner, wave = rows[:, :1], rows[:, 1:] + jnp.arange(_ROW, dtype=jnp.uint32)[None, :]
@@ -83,7 +86,7 @@ def _screen(storms: Storm, force: Factor, key: Array, rows: Array) -> Array:
     return ((force.bias + force.std * z) * sea.load_ratio(height) > 0.9999) & (wave < sea.waves)
 
 
-@jax.jit
+@kernel
 def exact_sliding(storms: Storm, force: Factor, key: Array, waves: Array) -> Array:
     """The sliding under each wave, given as a row (storm, number within the storm)."""
     sea: Storm = jax.tree.map(lambda leaf: leaf[waves[:, 0]], storms)

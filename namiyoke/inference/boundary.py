@@ -1,0 +1,54 @@
+"""The exact failure probability of a margin in two correlated standard normals, each of which brings failure nearer.
+
+With y1 = a·t + b·s and y2 = a·t − b·s, the variables t and s are independent, and each line of constant s crosses the
+boundary once. So pf = ∫ φ(s)·Φ(−t(s)) ds. The integrand stays smooth even if one variable has next to no effect.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from namiyoke.arrays import Real
+from namiyoke.probability import normal
+
+Margin = Callable[[Array, Array], Array]
+"""Continuous, and never increasing in either argument. It must broadcast."""
+
+NODES = (129, 1025, 8193)
+"""The usual rule, and those to try if it has not settled."""
+TOLERANCE = 1e-4
+
+_FARTHEST = 25.0
+_HALVINGS = 18
+
+
+def crossing(margin: Margin, across: Real, correlation: Real = 0.0) -> tuple[Array, Array, Array]:
+    """For each s in `across`: the t at which the margin is 0, and the point (y1, y2)."""
+    a, b = jnp.sqrt((1 + correlation) / 2), jnp.sqrt((1 - correlation) / 2)
+
+    def along(t: Array) -> Array:
+        return margin(a * t + b * across, a * t - b * across)
+
+    def halve(step: Array, safe: Array) -> Array:
+        middle = safe + _FARTHEST * 0.5**step
+        return jnp.where(jax.lax.stop_gradient(along(middle)) > 0, middle, safe)
+
+    width = 2 * _FARTHEST * 0.5**_HALVINGS
+    t = jax.lax.fori_loop(0, _HALVINGS, halve, jnp.full(jnp.shape(across), -_FARTHEST)) + width / 2
+    # A last step of Newton's gives the remaining digits, and carries the derivatives.
+    value, slope = jax.jvp(along, (t,), (jnp.ones_like(t),))
+    slope = jax.lax.stop_gradient(slope)
+    near = jnp.abs(value) < -slope * width
+    t = t - jnp.where(near, value, 0.0) / jnp.where(near, slope, 1.0)
+    return t, a * t + b * across, a * t - b * across
+
+
+def plane_probability(margin: Margin, correlation: Real = 0.0, nodes: int = NODES[0]) -> tuple[Array, Array]:
+    """pf by the trapezoidal rule, and its relative change when every other node is left out."""
+    across, step = np.linspace(-10, 10, nodes, retstep=True)
+    terms = step * jnp.exp(normal.log_density(across)) * normal.cdf(-crossing(margin, across, correlation)[0])
+    total = terms.sum()
+    return jnp.minimum(total, 1.0), jax.lax.stop_gradient(jnp.abs(2 * terms[::2].sum() - total) / (total + 1e-30))

@@ -1,0 +1,77 @@
+"""Lifetime damage of armour blocks (Hanzawa, Takahashi and Shimosako 1996), as a NumPyro generative model."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from namiyoke.arrays import Real, positive_root
+from namiyoke.models import physics
+from namiyoke.models.factors import FLOOR, Factor, last_storm, positive_factor, tide
+
+STORM_VARIABLES = ("offshore_height", "offshore_accuracy", "tide", "wave_accuracy", "damage_noise")
+"""The sites in the plate `years`, in the order of standard normal space."""
+
+
+class Armor(NamedTuple):
+    """All that the model needs, as a pytree."""
+
+    offshore: Any
+    """The distribution of a storm's offshore significant height H0."""
+    design_height: Real
+    """The 50-year H0."""
+    surf: physics.SurfZone
+    depth: Real
+    tide_range: Real
+    mass: Real
+    formula: dict[str, Real]
+    """The keywords of `physics.damage_increment`."""
+    scatter: Real
+    """The standard deviation of an increment δ, over √δ."""
+    floor: Any
+    """Whether an increment is held at 0 or more. If not, only the damage itself is."""
+    uncertainty: dict[str, Factor]
+
+
+class History(NamedTuple):
+    """One lifetime, storm by storm."""
+
+    offshore_height: Array
+    height: Array
+    """H1/3 at the structure."""
+    damage: Array
+    """After the storm."""
+
+
+def history(armor: Armor, storms: float) -> History:
+    """Draw a lifetime. Of a fractional number of `storms`, the last occurs with the probability that is left over."""
+    with numpyro.plate("years", math.ceil(storms)):
+        offshore = jnp.maximum(numpyro.sample("offshore_height", armor.offshore), FLOOR * armor.design_height)
+        offshore = offshore * positive_factor("offshore_accuracy", armor.uncertainty)
+        height = armor.surf.significant_height(offshore, armor.depth + tide(armor.tide_range))
+        height = height * positive_factor("wave_accuracy", armor.uncertainty)
+        noise = numpyro.sample("damage_noise", dist.Normal(0.0, 1.0))
+    height = jnp.broadcast_to(height, (math.ceil(storms),))
+    if storms % 1:
+        height = height.at[-1].multiply(last_storm(storms))
+
+    def storm(damage: Array, drawn: tuple[Array, Array]) -> tuple[Array, Array]:
+        expected = physics.damage_increment(damage, drawn[0], armor.mass, **armor.formula)
+        added = expected + armor.scatter * positive_root(expected) * drawn[1]
+        damage = jnp.maximum(damage + added, jnp.where(armor.floor, damage, 0.0))
+        return damage, damage
+
+    _, damage = jax.lax.scan(storm, jnp.zeros(()), (height, jnp.broadcast_to(noise, height.shape)))
+    return History(offshore, height, damage)
+
+
+def lifetime(armor: Armor, limit: Real, *, storms: float) -> Array:
+    """The margin: `limit` less the final damage. The deterministic sites are `height`, `damage` and `total_damage`."""
+    life = history(armor, storms)
+    numpyro.deterministic("height", life.height)
+    numpyro.deterministic("damage", life.damage)
+    return limit - numpyro.deterministic("total_damage", life.damage[-1])

@@ -1,0 +1,59 @@
+"""A caisson breakwater and its sea, as the sliding and the stability models see it."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from namiyoke.arrays import Real
+from namiyoke.models import physics
+from namiyoke.models.factors import FLOOR, Factor
+
+
+class Breakwater(NamedTuple):
+    """All that the model needs, as a pytree. Depths and levels are from the datum, without the tide."""
+
+    offshore: Any
+    """The distribution of a storm's offshore significant height H0."""
+    design_height: Real
+    """The 50-year H0."""
+    surf: physics.SurfZone
+    storm_duration: Real
+    """In seconds."""
+    angle: Real
+    depth: Real
+    tide: Real
+    base_depth: Real
+    mound_depth: Real
+    berm_width: Real
+    crest_level: Real
+    width: Real
+    friction: Real
+    materials: dict[str, tuple[Real, Real]]
+    """Each material's share of the volume, and its nominal unit weight."""
+    uncertainty: dict[str, Factor]
+
+    def period(self, offshore_height: Real) -> Array:
+        """All storms share one steepness."""
+        return jnp.sqrt(offshore_height / (self.surf.steepness * physics.deep_water_length(1.0)))
+
+    def wave_count(self, offshore_height: Real) -> Array:
+        """The waves in a storm, whose mean period is the significant period over 1.2."""
+        return jnp.floor(
+            1.2 * self.storm_duration / self.period(jnp.maximum(offshore_height, FLOOR * self.design_height))
+        )
+
+    def wall(self, offshore_height: Real, tide: Real, significant_height: Real) -> physics.Wall:
+        """The caisson in one sea state."""
+        return physics.wall(
+            period=self.period(offshore_height),
+            significant_height=significant_height,
+            depth=self.depth + tide,
+            base_depth=self.base_depth + tide,
+            mound_depth=self.mound_depth + tide,
+            crest_height=self.crest_level - tide,
+            berm_width=self.berm_width,
+            width=self.width,
+            slope=self.surf.slope,
+            angle=self.angle,
+        )

@@ -1,0 +1,41 @@
+"""The random factors and the tide that the models share."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from namiyoke.arrays import Real
+from namiyoke.probability.marginals import Arcsine
+
+FLOOR = 0.01
+"""A normal variable can be negative. A height, a friction, a size or a weight acts as if it were at least this share
+of nominal."""
+
+
+class Factor(NamedTuple):
+    """A normal multiplier on a nominal value."""
+
+    bias: Real
+    std: Real
+
+    def of(self, nominal: Real = 1.0) -> dist.Normal:
+        """The distribution of the product. A standard deviation of 0 is allowed."""
+        return dist.Normal(nominal * self.bias, jnp.abs(nominal) * self.std, validate_args=False)
+
+
+def positive_factor(name: str, factors: dict[str, Factor], nominal: Real = 1.0) -> Array:
+    """Draw the site `name`, the `nominal` value times its factor, and hold it above the floor."""
+    return jnp.maximum(numpyro.sample(name, factors[name].of(nominal)), FLOOR * nominal)
+
+
+def tide(tide_range: Real) -> Array:
+    """Draw the site `tide`: a sinusoid from 0 to `tide_range`, at a uniform phase."""
+    return jnp.asarray(numpyro.sample("tide", Arcsine(low=0.0, high=tide_range, validate_args=False)))
+
+
+def last_storm(storms: float) -> Array | float:
+    """1 if the last of a fractional number of storms occurs, and 0 if not. It draws the site `last_storm`."""
+    return 1.0 * (numpyro.sample("last_storm", dist.Uniform(0.0, 1.0)) < storms % 1) if storms % 1 else 1.0

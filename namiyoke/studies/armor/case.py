@@ -1,0 +1,54 @@
+"""The case file of the armor study."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, field_validator
+
+from namiyoke.constants import SEA_DENSITY
+from namiyoke.studies.schema import Defaulted, Factor, Table, Thresholds
+from namiyoke.studies.sea_tables import LifetimeCase, TidalSite
+
+
+class Blocks(Table):
+    """The armour units, and the constants of their damage formula."""
+
+    mass: Annotated[float, Field(ge=1e-6, le=1e4)] | None = None
+    density: Annotated[float, Field(le=12)] = 2.3
+    design_damage: Annotated[float, Field(gt=0, le=100)] = 0.3
+    waves: Annotated[float, Field(ge=1, le=1e6)] = 1000.0
+    gain: Annotated[float, Field(ge=0.01, le=100)] = 2.32
+    onset: Annotated[float, Field(ge=0, le=100)] = 1.33
+    scatter: Annotated[float, Field(ge=0, le=10)] = 0.36
+    floor: bool = True
+
+    @field_validator("density")
+    @classmethod
+    def _sinks(cls, density: float) -> float:
+        if density <= SEA_DENSITY:
+            raise ValueError(f"a block of {density:g} t/m³ floats; must be above sea water's {SEA_DENSITY} t/m³")
+        return density
+
+
+class Limits(Table):
+    """The damages of interest."""
+
+    damage: Thresholds = Field(default=[0.3])
+
+
+class Uncertainty(Defaulted):
+    """The normal factors on the offshore height and on the height at the structure."""
+
+    offshore_accuracy: Factor = Factor(bias=1.0, std=0.1)
+    wave_accuracy: Factor = Factor(bias=0.87, std=0.09)
+
+
+class ArmorCase(LifetimeCase):
+    """Armour blocks and their waves."""
+
+    MOST_STORMS: ClassVar[int] = 5000
+
+    study: Literal["armor"]
+    site: TidalSite
+    armor: Blocks = Blocks()
+    limits: Limits = Limits()
+    uncertainty: Uncertainty = Uncertainty()

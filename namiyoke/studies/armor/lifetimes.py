@@ -1,0 +1,115 @@
+"""Crude lifetimes of armour, and their running statistics."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from namiyoke.models.armor import STORM_VARIABLES, Armor, History, history
+from namiyoke.probability.estimate import Estimate, proportion, student
+from namiyoke.probability.standard_space import run_at
+from namiyoke.sampling.chunks import map_chunks
+from namiyoke.sampling.streams import standard_normals, stream_key
+from namiyoke.sampling.weighted import WeightedSample
+
+
+class Chunk(NamedTuple):
+    """What is kept of some lifetimes."""
+
+    damage: np.ndarray
+    """At the end of each."""
+    highest: np.ndarray
+    """The greatest H1/3 in each."""
+    moments: np.ndarray
+    """The sum of the damages after each storm, and of their squares."""
+    first: History
+
+
+def chunks(armor: Armor, storms: float, seed: int, budget: int) -> Iterator[Chunk]:
+    """`budget` lifetimes in all."""
+    size = int(np.clip(2 ** (16 - math.ceil(storms).bit_length()), 8, 1024))
+
+    def chunk(start: int) -> Chunk:
+        kept = min(size, budget - start)
+        damage, highest, *rest = jax.device_get(_chunk(armor, stream_key(seed, 0, start), kept, storms, size))
+        return Chunk(damage[:kept], highest[:kept], *rest)
+
+    return map_chunks(chunk, range(0, budget, size))
+
+
+@partial(jax.jit, static_argnames=("storms", "size"))
+def _chunk(armor: Armor, key: Array, kept: int, storms: float, size: int) -> tuple[Array, Array, Array, History]:
+    u = standard_normals(key, len(STORM_VARIABLES) * math.ceil(storms) + 1, size)
+    lives = jax.vmap(lambda point: run_at(point, history, armor, storms), in_axes=1, out_axes=1)(u)
+    moments = jnp.stack([lives.damage, lives.damage**2]) @ (1.0 * (jnp.arange(size) < kept))
+    return lives.damage[-1], lives.height.max(axis=0), moments, jax.tree.map(lambda leaf: leaf[:, 0], lives)
+
+
+class Tally:
+    """Statistics of the lifetimes so far, in bounded memory."""
+
+    def __init__(self, limits: list[float]) -> None:
+        self.limits, self.count = np.array(limits), 0
+        self.passed = np.zeros(len(limits), int)
+        self.damage = WeightedSample()
+        self.first: History | None = None
+        self._moments = np.zeros((2, 1))  # after each storm, and then of the highest wave
+        self._marks: list[np.ndarray] = []
+
+    def add(self, chunk: Chunk) -> None:
+        """Take in a chunk."""
+        # The state is marked after 125, 250, 500, … lifetimes.
+        while (mark := 125 * 2 ** len(self._marks)) <= self.count + len(chunk.damage):
+            self._marks.append(self._state(chunk.damage[: mark - self.count]))
+        self.first = self.first or chunk.first
+        self.count += len(chunk.damage)
+        self.passed += (chunk.damage[:, None] > self.limits).sum(axis=0)
+        self.damage.add(chunk.damage)
+        highest = [chunk.highest.sum(), chunk.highest @ chunk.highest]
+        self._moments = self._moments + np.column_stack([chunk.moments, highest])
+
+    def exceedance(self) -> list[Estimate]:
+        """For each limit."""
+        return [proportion(int(hits), self.count) for hits in self.passed]
+
+    def expected(self, storms: float | None = None) -> Estimate:
+        """The mean damage at the end, or after a number of `storms`, of which a fraction is the chance of one more."""
+        moments = np.column_stack([np.zeros(2), self._moments[:, :-1]])
+        if storms is None:
+            return self._mean(moments[:, -1])
+        return self._mean(np.array([np.interp(storms, np.arange(len(row)), row) for row in moments]))
+
+    def highest(self, unit: float) -> Estimate:
+        """The mean of a lifetime's greatest wave, over `unit`."""
+        return self._mean(self._moments[:, -1] / [unit, unit**2])
+
+    def spread(self) -> Estimate:
+        """The standard deviation of the final damage."""
+        squares = (self.damage.amounts - self.expected().value) ** 2
+        spread = math.sqrt(self.damage.probabilities @ squares * self.count / (self.count - 1))
+        error, freedom = self.damage.error(squares)
+        return student(spread, error / (2 * spread or 1), freedom, ceiling=math.inf)
+
+    def convergence(self) -> dict[str, np.ndarray]:
+        """At each mark, and now."""
+        states = {int(state[0]): state for state in (*self._marks, self._state(np.zeros(0)))}
+        count, total, squares, passed = np.array(list(states.values())).T
+        return {
+            "lifetimes": np.array(list(states)),
+            "expected_damage": total / count,
+            "damage_std": np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)),
+            "exceedance": passed / count,
+        }
+
+    def _state(self, more: np.ndarray) -> np.ndarray:
+        before = [self.count, *(self._moments[:, -2] if self.count else (0, 0)), self.passed[0]]
+        return np.add(before, [len(more), more.sum(), more @ more, np.count_nonzero(more > self.limits[0])])
+
+    def _mean(self, moments: np.ndarray) -> Estimate:
+        mean, square = moments / self.count
+        return student(mean, math.sqrt(max(square - mean**2, 0) / (self.count - 1)), self.count - 1, ceiling=math.inf)

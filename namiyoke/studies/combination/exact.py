@@ -1,0 +1,72 @@
+"""The distribution of the total effect, its return value, and the most likely pair."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from namiyoke.inference.boundary import NODES, TOLERANCE, Margin, crossing, plane_probability
+from namiyoke.kernels import kernel
+from namiyoke.models.combination import Actions
+
+_REACH = 8.0
+_POINTS = 129
+_ZOOMS = 4
+
+
+def _margin(actions: Actions, level: Array) -> Margin:
+    return lambda first, second: level - actions.total(*actions.at(first, second))
+
+
+@partial(kernel, static=("nodes",))
+def _exceedance(actions: Actions, level: Array, nodes: int) -> Array:
+    return jnp.stack(plane_probability(_margin(actions, level), actions.joint.normal_correlation[0, 1], nodes))
+
+
+def exceedance(actions: Actions, level: float) -> tuple[float, bool]:
+    """P(Z > `level`), and whether the quadrature settled."""
+    for nodes in NODES:
+        value, change = _exceedance(actions, float(level), nodes).tolist()
+        if change <= TOLERANCE:
+            break
+    return value, change <= TOLERANCE
+
+
+@kernel
+def pairs_at(actions: Actions, scores: Array) -> Array:
+    """For each row of two standard normal values: H, V, their effects, and the total."""
+    pair = actions.at(*scores.T)
+    return jnp.column_stack([*pair, *actions.effects(*pair), actions.total(*pair)])
+
+
+def return_value(actions: Actions, years: float) -> float:
+    """The z with P(Z > z) = 1/`years`, or 0 if the effect is above 0 less often than that."""
+    # Z passes its value at two equal scores only if one of them is passed, and stays below it only if one is not.
+    ends = np.array([ndtri((1 - 1 / years) / 2) - 0.01, 0.01 - ndtri(0.5 / years)])
+    low, high = np.asarray(pairs_at(actions, np.column_stack([ends, ends])))[:, -1]
+    low = max(low, 1e-12 * high)
+
+    def gap(level: float) -> float:
+        return ndtri(np.clip(exceedance(actions, level)[0], 1e-300, 1 - 1e-16)) - ndtri(1 / years)
+
+    return float(brentq(gap, low, high, xtol=1e-13 * high, rtol=1e-9)) if low < high and gap(low) > 0 else 0.0
+
+
+@jax.jit
+def most_likely(actions: Actions, level: Array) -> Array:
+    """The standard normal values of the pair of greatest joint density in (H, V) on the line Z = `level`."""
+    margin = _margin(actions, level)
+
+    def zoom(step: Array, best: Array) -> Array:
+        reach = _REACH * (4 / _POINTS) ** step
+        across = jnp.clip(best[0] + reach * jnp.linspace(-1, 1, _POINTS), -_REACH, _REACH)
+        _, *scores = crossing(margin, across, actions.joint.normal_correlation[0, 1])
+        density = actions.joint.log_prob(jnp.column_stack(actions.at(*scores)))
+        on_line = (jnp.abs(margin(*scores)) < 1e-5 * level) & ~jnp.isnan(density)
+        return jnp.stack([across, *scores])[:, jnp.argmax(jnp.where(on_line, density, -jnp.inf))]
+
+    return jax.lax.fori_loop(0, _ZOOMS, zoom, jnp.zeros(3))[1:]

@@ -1,0 +1,108 @@
+"""What the stability study returns."""
+
+from dataclasses import dataclass, field
+
+import jax
+
+from namiyoke.arrays import STATIC
+from namiyoke.probability.estimate import Estimate
+from namiyoke.studies.result import Listing, Probabilities, StudyResult
+from namiyoke.studies.section import DesignWave
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Width:
+    """The risk and the cost at one width. Probabilities are for one storm, and costs for a metre of breakwater."""
+
+    width: float
+    sliding_probability: Estimate
+    overturning_probability: Estimate
+    failure_probability: Estimate
+    """Of either."""
+    encounter_probability: Estimate
+    """Of any failure in the lifetime."""
+    expected_failures: Estimate
+    initial_cost: float
+    repair_cost: float
+    """Of one repair."""
+    total_cost: Estimate
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Mode:
+    """One way to fail, by FORM. The numbers are NaN if no design point was found."""
+
+    beta: float
+    pf: float
+    design_point: dict[str, float]
+    alpha: dict[str, float]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, repr=False, kw_only=True)
+class StabilityResult(Width, StudyResult):
+    """The stability and the cost of a caisson at the case's width, and at others."""
+
+    UNIT = "storms"
+
+    design_width: float
+    """The least that meets the safety factor."""
+    crest_level: float
+    design_level: float
+    """High tide plus the 50-year surge."""
+    design_wave: DesignWave = field(metadata=STATIC)
+    form: dict[str, Mode]
+    """`sliding`, `overturning`, and `failure` for their union, which has the likelier mode's design point."""
+    quantities: dict[str, float]
+    repair_quantities: dict[str, float]
+    curve: tuple[Width, ...]
+    """From 0.5 to 1.5 of the design width."""
+    least_cost_width: float
+    least_cost: float
+
+    __repr__ = StudyResult.__repr__
+
+    def heading(self) -> list[str]:
+        return [
+            f"Width {self.width:.2f} m, crest {self.crest_level:+.2f} m, lifetime {self.case.lifetime:g} years",
+            *self.design_wave.describe(),
+            f"Least total cost {self.least_cost:,.0f} a metre, at a width of {self.least_cost_width:.1f} m "
+            f"({self.least_cost_width / self.design_width:.2f} of the design width)",
+        ]
+
+    def rows(self) -> list[tuple[str, Estimate]]:
+        return [*labelled(self), ("P(fails in its life)", self.encounter_probability), ("Total cost", self.total_cost)]
+
+    def listings(self) -> list[Listing]:
+        modes = [self.form["sliding"], self.form["overturning"]]
+        form = [
+            ("beta", *(f"{mode.beta:.3f}" for mode in self.form.values())),
+            ("pf", *(f"{mode.pf:#.3g}" for mode in self.form.values())),
+            *((f"alpha of {name}", *(f"{mode.alpha[name] + 0:+.3f}" for mode in modes), "") for name in modes[0].alpha),
+        ]
+        curve = [
+            (
+                f"{item.width:.2f}",
+                *(f"{estimate.value:#.3g}" for _, estimate in labelled(item)),
+                *(f"{cost:,.0f}" for cost in (item.initial_cost, item.repair_cost, item.total_cost.value)),
+            )
+            for item in self.curve[::2]
+        ]
+        return [
+            Listing(("FORM", "Sliding", "Overturning", "Either"), form),
+            Listing(("Width", "Slides", "Overturns", "Either", "Initial", "A repair", "Total"), curve),
+        ]
+
+    def probabilities(self) -> Probabilities:
+        return Probabilities("mode", ["sliding", "overturning", "failure"], [item for _, item in labelled(self)])
+
+
+def labelled(item: Width) -> list[tuple[str, Estimate]]:
+    """A storm's three probabilities, each with its name."""
+    return [
+        ("P(slides in a storm)", item.sliding_probability),
+        ("P(overturns in a storm)", item.overturning_probability),
+        ("P(either in a storm)", item.failure_probability),
+    ]

@@ -1,0 +1,109 @@
+"""The stability study's methods and model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from jax import Array
+
+from namiyoke.models.stability import MODES, Caisson, stability
+from namiyoke.probability.estimate import exact
+from namiyoke.sampling.stopping import Stop
+from namiyoke.studies import section
+from namiyoke.studies.offshore import distribution, return_value
+from namiyoke.studies.result import provenance, shortfall
+from namiyoke.studies.schema import Conflict
+from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD
+from namiyoke.studies.stability.case import StabilityCase
+from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
+from namiyoke.studies.stability.probabilities import first_order, sampled
+from namiyoke.studies.stability.result import StabilityResult, labelled
+
+RESULT = StabilityResult
+RATIOS = np.linspace(0.5, 1.5, 21)
+"""Of the curve's widths to the design width."""
+
+
+@dataclass(frozen=True)
+class Prepared(section.Section):
+    """A case made ready for the model."""
+
+    caisson: Caisson
+
+
+def methods(_: StabilityCase) -> dict[str, int]:
+    """Each with its budget of storms."""
+    return {"importance": 10_000_000, "crude": 100_000_000, "form": 0}
+
+
+def prepare(case: StabilityCase) -> Prepared:
+    """Find the design level, and size the section at it."""
+    surge, level = distribution(case.surge) if case.surge else None, case.site.tide_range
+    if surge is not None:
+        level += (rise := float(return_value(surge, DESIGN_RETURN_PERIOD, case.waves.rate)))
+        if not 0 <= rise <= 20:
+            raise case.fault("surge.scale", f"it gives a 50-year surge of {rise:.3g} m; must be from 0 to 20 m")
+        try:
+            case.caisson.check_crest(level, "high tide plus the 50-year surge")
+        except Conflict as conflict:
+            raise case.fault(conflict.key, str(conflict)) from None
+    sized = section.prepare(case, level)
+    return Prepared(**vars(sized), caisson=Caisson(sized.breakwater, case.site.tide_range, surge))
+
+
+def model(prepared: Prepared) -> Callable[..., dict[str, Array]]:
+    """One storm: the margins `sliding` and `overturning`, by default at the case's width."""
+
+    def margins(width: float = prepared.case.caisson.width) -> dict[str, Array]:
+        return stability(prepared.caisson, width)
+
+    return margins
+
+
+def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityResult:
+    """Estimate the case's width and the curve together. Every method also gives FORM at the case's width."""
+    case, notes = prepared.case, []
+    design_width = prepared.design_width if prepared.design_width <= 1e4 else case.caisson.width
+    widths = np.append(case.caisson.width, RATIOS * design_width)
+    form, spent = first_order(prepared.caisson, case.caisson.width)
+    if method == "form":
+        solved = [first_order(prepared.caisson, width) for width in widths[1:].tolist()]
+        estimates = [[exact(mode.pf) for mode in modes.values()] for modes in (form, *(modes for modes, _ in solved))]
+        spent += sum(calls for _, calls in solved)
+        notes.append("FORM's probabilities are those of tangent planes; a std_error of 0 does not make them exact")
+    else:
+        estimates, spent = sampled(prepared.caisson, widths, seed, stop, crude=method == "crude")
+    own, *curve = priced(case, widths, estimates)
+
+    if method == "form":
+        lost = [item.width for item in (own, *curve) if math.isnan(item.failure_probability.value)]
+        reason = f"FORM found no design point at a width of {lost[0]:.2f} m; use importance" if lost else ""
+    else:
+        costed = [(f"P(either) at {item.width:.2f} m", item.failure_probability) for item in curve]
+        reason = shortfall(labelled(own) + costed * (method != "crude"), stop, f"{spent:,} storms")
+        notes += [f"FORM found no design point for {mode}" for mode in MODES if math.isnan(form[mode].beta)]
+    cheapest, lowest = least_cost(case, curve)
+    steps = []
+    if design_width != prepared.design_width:
+        steps.append("no width meets the safety factor, so the curve is around the case's own width")
+    if cheapest in (curve[0].width, curve[-1].width):
+        steps.append("the least cost is at an end of the curve, and may lie beyond it")
+    built, mended = jax.tree.map(float, quantities(layout(case, own.width)))
+    return StabilityResult(
+        **provenance(case, method, seed, stop, spent, reason),
+        **vars(own),
+        warnings=tuple(notes),
+        steps=tuple(steps),
+        design_width=design_width,
+        crest_level=case.caisson.crest_level,
+        design_level=float(prepared.breakwater.tide),
+        design_wave=prepared.design,
+        form=form,
+        quantities=built,
+        repair_quantities=mended,
+        curve=tuple(curve),
+        least_cost_width=cheapest,
+        least_cost=lowest,
+    )

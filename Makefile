@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow lint bench pages
 
 demo: $(VENV)/.installed
 	$(BIN)/namiyoke run namiyoke/examples/nagao-01.toml
@@ -20,7 +20,12 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/sliding.py
+	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/engine.py
+
+pages: $(VENV)/.installed
+	$(BIN)/namiyoke reproduce --out docs
+	$(BIN)/python benchmarks/sampling_page.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

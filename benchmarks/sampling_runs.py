@@ -5,12 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jax.scipy.special import logsumexp
 
 import namiyoke as ny
+from namiyoke.reproduction.toys import clipped_design_points, paper_centres, shifted_terms
 
 SITES = [f"nagao-{number:02}" for number in range(1, 19)]
 ONE_YEAR = {"crude": 2_000_000, "IS1": 1_000_000, "IS2": 700_000, "IS3": 700_000}
@@ -76,43 +75,28 @@ def case_1() -> xr.Dataset:
 
 
 def _shifted(centres: Any) -> Callable[..., Any]:
-    """Plain importance sampling from unit Gaussians at the `centres`, as in the paper."""
-    centres = jnp.atleast_2d(jnp.asarray(centres))
-
     def sampler(problem: ny.Problem, *, key: jax.Array, samples: int) -> tuple[jax.Array, jax.Array]:
-        pick, scatter = jax.random.split(key)
-        u = jax.random.choice(pick, centres, (samples,)) + jax.random.normal(scatter, (samples, problem.dimension))
-        weights = len(centres) * jnp.exp(-logsumexp(u @ centres.T - (centres**2).sum(axis=1) / 2, axis=1))
-        terms = (jax.vmap(problem.margin)(u) <= 0) * weights
+        terms = shifted_terms(problem, centres, key, samples)
         return terms.mean(), terms.std(ddof=1) / samples**0.5
 
     return sampler
 
 
 def toys() -> dict[str, xr.Dataset]:
-    """Each toy under the paper's proposals, and under those that gradients find. `betas` has the centres' distances."""
+    """Each toy under the paper's proposals, and under those that gradients find. `beta` has the centres' distances."""
     warnings.simplefilter("ignore", ny.ValidityWarning)  # that the clipped toys have many design points
-    first, second = (ny.form(ny.toy(section)).u for section in ("3.1", "3.2"))
-    borrowed = np.concatenate([first[:3], first[15:]])  # each resistance and load shifted as in 3.1
-    centres: dict[str, dict[str, Any]] = {
-        "3.1": {"its design point": first},
-        "3.2": {"its design point": second, "that of 3.1 (the paper)": borrowed},
-    }
-    for section, label, point in (
-        ("3.3", "that of 3.1 (the paper)", first),
-        ("3.4", "that of 3.2 (the paper)", second),
-    ):
-        smooth = {width: ny.form(ny.toy(section, smoothing=width)) for width in (0.2, 0.1)}
-        found = [result.u for result in ny.design_points(ny.toy(section), near=smooth[0.1], starts=64)]
-        centres[section] = {label: point, "its design point": found[0], f"all {len(found)} points found": found}
-        centres[section] |= {f"smoothed by {width}": result.u for width, result in smooth.items()}
+    centres: dict[str, dict[str, Any]] = paper_centres()
+    for section in ("3.3", "3.4"):
+        found = [result.u for result in clipped_design_points(section)]
+        centres[section] |= {"its design point": found[0], f"all {len(found)} points found": found}
+        centres[section] |= {f"smoothed by {x}": ny.form(ny.toy(section, smoothing=x)).u for x in (0.1, 0.2)}
     return {
         section: ny.compare(
             ny.toy(section),
             {"crude": "crude"} | {label: _shifted(points) for label, points in proposals.items()},
-            budgets=[1000, 3000, 10_000, 30_000],
+            budgets=[1000, 3000, 10_000],
             repeats=200,
             reference=TOY_TRUTH[section],
-        ).assign(betas=("sampler", [0, *(np.linalg.norm(np.atleast_2d(points)[0]) for points in proposals.values())]))
+        ).assign(beta=("sampler", [0, *(np.linalg.norm(np.atleast_2d(points)[0]) for points in proposals.values())]))
         for section, proposals in centres.items()
     }

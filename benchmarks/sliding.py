@@ -95,6 +95,20 @@ def efficiency() -> None:
     )
 
 
+def against_two_stage() -> None:
+    """Each stops a little past the target, so its time is scaled to equal error by the square of its worst cov."""
+
+    def cost(method: str, target_cov: float, seeds: int) -> float:
+        results = [ny.run(CASE, method=method, target_cov=target_cov, seed=seed) for seed in range(seeds)]
+        return np.mean([max(item.cov for item in r.exceedance) ** 2 * r.seconds["run"] for r in results])
+
+    row(
+        "time of `two-stage` over that of `conditional`, both at 1%",
+        "100",
+        f"{cost('two-stage', 0.01, 3) / cost('conditional', 0.01, 20):,.0f}",
+    )
+
+
 def throughput(chunks: int = 40) -> None:
     """NumPy is timed on one thread and on one a core, and gets the better."""
     section = prepare(ny.load_case(CASE))
@@ -122,4 +136,5 @@ if __name__ == "__main__":
     whole_command()
     all_sites()
     efficiency()
+    against_two_stage()
     throughput()

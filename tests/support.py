@@ -8,15 +8,18 @@ import jax
 import numpy as np
 
 import namiyoke as ny
+from namiyoke.studies.cases import SCHEMAS, template
 
 
 def table(name):
-    return np.genfromtxt(Path(__file__).parent / "data" / name, delimiter=",", names=True, deletechars="")
+    return np.genfromtxt(
+        Path(__file__).parent / "data" / name, delimiter=",", names=True, deletechars="", dtype=None, encoding="utf-8"
+    )
 
 
 def case(example="nagao-01", /, **changes):
-    """An example's tables. `site__depth=3` sets site.depth, and None removes a key."""
-    tables = tomllib.loads(ny.example(example).read_text("utf-8"))
+    """The tables of an example, or of a study's template. `site__depth=3` sets site.depth, and None removes a key."""
+    tables = tomllib.loads(template(example) if example in SCHEMAS else ny.example(example).read_text("utf-8"))
     for path, value in changes.items():
         *parents, key = path.split("__")
         place = tables
@@ -35,6 +38,11 @@ def central(function, x, step=1e-5):
 
 def assert_close_in_errors(value, std_error, truth, truth_error=0.0, errors=4):
     assert abs(value - truth) <= errors * np.hypot(std_error, truth_error), f"{value} ± {std_error} against {truth}"
+
+
+def assert_near_reference(estimate, truth, truth_error, share):
+    """Within three combined standard errors plus a share of the value."""
+    assert abs(estimate.value - truth) <= 3 * np.hypot(estimate.std_error, truth_error) + share * truth
 
 
 @contextmanager

@@ -13,10 +13,18 @@ import namiyoke
 from namiyoke.cli.compare import compare
 from namiyoke.cli.console import MISSED_TARGET, plain_messages, progress_bar, use_compilation_cache
 from namiyoke.cli.options import AsJson, CaseFile, Seed
+from namiyoke.cli.reproduce import reproduce
+from namiyoke.errors import CaseError
 from namiyoke.report.terminal import show
 from namiyoke.studies import cases
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+_METHODS = (
+    "The first is the default. sliding: conditional, crude, two-stage. armor: importance, crude. "
+    "stability: importance, crude, form. reef: quadrature (force balance only), importance, crude. combination: exact."
+)
 
 
 def _print_version(asked: bool) -> None:
@@ -44,15 +52,15 @@ def init(
     """Print a commented case file to start from."""
     with plain_messages():
         text = cases.template(study)
+        if example is not None and study != "sliding":
+            raise CaseError(f"--example: the examples are sliding cases, and {study} has none")
         print(text if example is None else cases.example(example).read_text("utf-8"), end="")
 
 
 @app.command()
 def run(
     case: CaseFile,
-    method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For sliding: conditional (the default), crude or two-stage.")
-    ] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
     seed: Seed = 0,
     target_cov: Annotated[
         float, typer.Option(metavar="X", help="The coefficient of variation to reach at every limit.")
@@ -82,6 +90,7 @@ def run(
 
 
 app.command()(compare)
+app.command()(reproduce)
 
 
 def main() -> None:

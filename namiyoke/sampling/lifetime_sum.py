@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom
 
-from namiyoke.probability.estimate import Estimate, student
+from namiyoke.probability.estimate import UNKNOWN, Estimate, Exceedance, exceedances, student
 from namiyoke.sampling.sobol_points import SobolPoints
+from namiyoke.sampling.stopping import check_count
 from namiyoke.sampling.streams import generator
 from namiyoke.sampling.weighted import WeightedSample
 
@@ -53,9 +54,11 @@ class LifetimeSum(NamedTuple):
     rule: Rule
 
     def estimates(self) -> list[Estimate]:
-        """One for each limit."""
+        """One for each limit. Where no draw had any effect, a weighted sample gives no bound on what it missed."""
         error = np.sqrt(self.sample_error**2 + self.points_error**2 + self.class_error**2 + self.cut_error**2)
-        return [student(*parts) for parts in zip(self.values, error, self.freedom, strict=True)]
+        return [
+            student(*parts) if parts[2] else UNKNOWN for parts in zip(self.values, error, self.freedom, strict=True)
+        ]
 
 
 def count_probabilities(chance: float, years: float) -> np.ndarray:
@@ -70,14 +73,35 @@ def lifetime_sum(
     limits: Sequence[float],
     *,
     seed: int = 0,
-    rule: Rule | None = None,
+    classes: int = Rule.classes,
+    cutoff: float = Rule.cutoff,
+    points: int = Rule.points,
     refine: bool = True,
-) -> LifetimeSum:
+) -> tuple[Exceedance, ...]:
     """How likely the sum of `years` independent amounts, each distributed as the `sample`, is to pass each limit.
 
-    With `refine`, the `rule` is made finer until its errors are small beside the sample's, as far as memory allows.
+    The sample is regrouped into `classes` of equal probability. Each number of positive years that is at least as
+    likely as `cutoff` is summed at `points` Sobol points. With `refine`, those three are made finer until their errors
+    are small beside the sample's, as far as memory allows. The standard error includes all four errors.
     """
-    result = _apply(sample, years, limits, seed, rule or Rule())
+    listed = np.ravel(np.asarray(limits, float)).tolist()
+    if not sample.count:
+        raise ValueError("the sample is empty")
+    if not 1 <= years <= 1e6:
+        raise ValueError(f"years must be from 1 to a million; got {years!r}")
+    if not listed or not all(limit >= 0 for limit in listed):
+        raise ValueError(f"limits must be one or more numbers of 0 or more; got {limits!r}")
+    if not 0 < cutoff < 1:
+        raise ValueError(f"cutoff must be above 0 and below 1; got {cutoff!r}")
+    rule = Rule(check_count("classes", classes), cutoff, check_count("points", points, 2 * _SCRAMBLINGS))
+    return exceedances(second_stage(sample, years, listed, seed, rule, refine=refine).estimates(), listed)
+
+
+def second_stage(
+    sample: WeightedSample, years: float, limits: Sequence[float], seed: int, rule: Rule, *, refine: bool
+) -> LifetimeSum:
+    """`lifetime_sum`, with its errors apart."""
+    result = _apply(sample, years, limits, seed, rule)
     while refine and (finer := _finer(result, sample.probabilities[:-1].sum(), years)) != result.rule:
         result = _apply(sample, years, limits, seed, finer)
     return result

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from namiyoke.probability.estimate import Estimate, student
 
@@ -21,11 +22,15 @@ class WeightedSample:
         self._rows = np.zeros((1, 4))  # the amount, then the sums of w, w² and w⁴; largest first, and 0 last
         self._waiting: list[np.ndarray] = []
 
-    def add(self, amounts: np.ndarray, weights: np.ndarray | None = None) -> None:
+    def add(self, amounts: ArrayLike, weights: ArrayLike | None = None) -> None:
         """Take in a batch. Without `weights`, each has a weight of 1."""
+        amounts = np.ravel(np.asarray(amounts, float))
+        weights = np.ones(len(amounts)) if weights is None else np.ravel(np.asarray(weights, float))
+        if len(weights) != len(amounts) or not np.all((weights >= 0) & (weights < 1e70)):
+            raise ValueError("weights must be finite and 0 or more, with one for each amount")
         if not np.all((amounts >= 0) & (amounts < np.inf)):
             raise ValueError("amounts must be finite, and 0 or more")
-        powers = (np.ones(len(amounts)) if weights is None else weights)[:, None] ** np.array([1, 2, 4])
+        powers = weights[:, None] ** np.array([1, 2, 4])
         self.count += len(amounts)
         self._rows[-1, 1:] += powers[amounts == 0].sum(axis=0)
         self._waiting.append(np.column_stack([amounts, powers])[(amounts > 0) & (powers[:, 0] > 0)])

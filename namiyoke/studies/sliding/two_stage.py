@@ -1,15 +1,15 @@
 """Nagao's two-stage estimator: single storms by importance sampling (MCS1), then their lifetime sum (MCS2)."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from namiyoke.models.sliding import STORM_VARIABLES
-from namiyoke.probability.estimate import UNKNOWN
 from namiyoke.sampling.chunks import map_chunks
 from namiyoke.sampling.compound import at_least_once
-from namiyoke.sampling.lifetime_sum import LifetimeSum, Rule, TooManyTermsError, lifetime_sum
+from namiyoke.sampling.lifetime_sum import LifetimeSum, Rule, TooManyTermsError, second_stage
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.weighted import WeightedSample
 from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD
@@ -40,24 +40,31 @@ def propose(z: np.ndarray, settings: TwoStage) -> tuple[np.ndarray, np.ndarray]:
     return u, np.exp(log_weight)
 
 
+def first_stage(section: Section, seed: int, budget: int) -> Iterator[WeightedSample]:
+    """One storm's sliding, as a sample that grows by a chunk each time until it holds `budget` storms."""
+
+    def chunk(index: int) -> tuple[np.ndarray, np.ndarray]:
+        u, weights = propose(chunk_normals(seed, index), section.case.two_stage)
+        return chunk_sliding(section.breakwater, u, seed, index)[0], weights
+
+    sample = WeightedSample()
+    for slid, weights in map_chunks(chunk, range(math.ceil(budget / CHUNK))):
+        sample.add(slid[: budget - sample.count], weights[: budget - sample.count])
+        yield sample
+
+
 def two_stage(section: Section, seed: int, stop: Stop) -> Risk:
     """Add storms until the error of both stages together meets the target."""
     case, settings = section.case, section.case.two_stage
     storms = case.storms
     rule = Rule(settings.classes, settings.cutoff, settings.points)
-
-    def chunk(index: int) -> tuple[np.ndarray, np.ndarray]:
-        u, weights = propose(chunk_normals(seed, index), settings)
-        return chunk_sliding(section.breakwater, u, seed, index)[0], weights
-
-    sample, due = WeightedSample(), 0.0
-    for slid, weights in map_chunks(chunk, range(math.ceil(stop.budget / CHUNK))):
-        sample.add(slid[: stop.budget - sample.count], weights[: stop.budget - sample.count])
+    due = 0.0
+    for sample in first_stage(section, seed, stop.budget):
         if sample.count < min(due, stop.budget):
             continue
         due = _GROWTH * sample.count
         try:
-            total = lifetime_sum(sample, storms, case.limits.sliding, seed=seed, rule=rule, refine=settings.refine)
+            total = second_stage(sample, storms, case.limits.sliding, seed, rule, refine=settings.refine)
         except TooManyTermsError as error:
             raise case.fault("lifetime", f"too many storms slide the caisson: {error}; use conditional") from None
         exceedance, trusted = total.estimates(), (total.sample_error < _ROUGHEST * total.values).all()
@@ -69,8 +76,6 @@ def two_stage(section: Section, seed: int, stop: Stop) -> Risk:
     if not trusted and total.values.min() > 0:
         fault = f"too few of the {sample.count:,} storms pass a limit for the standard error to be believed"
     if not total.sample_error.all():
-        # Nothing was seen, and a weighted sample gives no bound of its own on what it has not seen.
-        exceedance = [item if seen else UNKNOWN for item, seen in zip(exceedance, total.sample_error, strict=True)]
         fault = f"no lifetime made of the {sample.count:,} storms passed one of the limits; use conditional"
     used = total.rule
     return Risk(

@@ -1,0 +1,1 @@
+"""The five papers' numbers and findings, beside ours."""

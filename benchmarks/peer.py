@@ -8,6 +8,7 @@ import openturns as ot
 
 TARGET = 0.02
 BUDGET = 2_000_000
+_PATIENCE = 20.0  # seconds for one run
 Outcome = tuple[float, float]
 """pf and its coefficient of variation."""
 
@@ -48,6 +49,7 @@ def _simulate(algorithm: Any, samples: int = BUDGET, target: float = TARGET, blo
     algorithm.setBlockSize(block)
     algorithm.setMaximumOuterSampling(samples // block)
     algorithm.setMaximumCoefficientOfVariation(target)
+    algorithm.setMaximumTimeDuration(_PATIENCE)
     algorithm.run()
     return algorithm.getResult().getProbabilityEstimate(), algorithm.getResult().getCoefficientOfVariation()
 

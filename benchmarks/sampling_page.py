@@ -143,7 +143,6 @@ def main() -> None:
     classes = [(f"{x:g} m", f"{p:.1e}") for x, p in zip(coarse.limit.values, coarse.reference.values[0], strict=True)]
     fixed, refined = (against_reference(coarse.isel(refine=index)) for index in (0, 1))
     page = Template((Path(__file__).parent / "sampling_page.md").read_text("utf-8")).substitute(
-        minutes=round(sum(seconds) / 60),
         year_budgets=", ".join(f"{count:,} for {name}" for name, count in runs.ONE_YEAR.items()),
         first_stage=first_stage(year),
         year_sites=by_site(year, ["IS1", "IS2", "IS3"]),
@@ -160,6 +159,7 @@ def main() -> None:
         toys=toy_table(toys),
     )
     (DOCS / "sampling.md").write_text(page, "utf-8")
+    print(f"the experiments took {sum(seconds) / 60:.0f} minutes")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def site(name: str, limits: list[float] | None = None, lifetime: float = 50, **t
 
 def _each_once(case: dict[str, Any], budgets: dict[str, int], seed: int) -> xr.Dataset:
     """One run of each sampler at its own budget. They have seeds of their own, so that they are independent."""
-    reference = [item.value for item in ny.run(case, target_cov=0.002, seed=seed).exceedance]
+    reference = ny.run(case, target_cov=0.002, seed=seed).exceedance
     parts = [
         ny.compare(case, [name], budgets=[budget], repeats=1, seed=10 * seed + index, reference=reference)
         .drop_dims("work")

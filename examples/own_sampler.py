@@ -21,7 +21,7 @@ def antithetic(problem, *, key, samples):
 
 
 samplers = [antithetic, ny.monte_carlo, ny.quasi_monte_carlo, ny.subset_simulation]
-result = ny.compare(problem, samplers, budgets=[2048, 8192, 32768], repeats=20)
+result = ny.compare(problem, samplers, budgets=[2048, 8192, 32768], repeats=20, reference=6.905e-3)
 
 print(result[["bias", "rmse", "coverage", "variance_work"]].sel(budget=32768).to_pandas())
 ny.plot_comparison(result).savefig("comparison.png")

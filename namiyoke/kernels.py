@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import jax
 
 from namiyoke.arrays import is_traced
 
-Arguments = ParamSpec("Arguments")
 Output = TypeVar("Output")
 
 
-def kernel(function: Callable[Arguments, Output], *, static: tuple[str, ...] = ()) -> Callable[Arguments, Output]:
+def kernel(function: Callable[..., Output], *, static: tuple[str, ...] = ()) -> Callable[..., Output]:
     """`jax.jit`, with the options that compile these kernels soonest.
 
     JAX allows options only on the outermost `jit`, so inside a caller's own transformation there are none.
@@ -21,7 +20,7 @@ def kernel(function: Callable[Arguments, Output], *, static: tuple[str, ...] = (
     tuned = cache(lambda: jax.jit(function, static_argnames=static, compiler_options=_options()))
 
     @wraps(function)
-    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
+    def call(*args: Any, **kwargs: Any) -> Output:
         if not is_traced((args, kwargs)):
             try:
                 return tuned()(*args, **kwargs)

@@ -139,7 +139,7 @@ def test_a_rare_limit_is_sampled_efficiently_and_agrees_with_a_grid(changes, lim
 
 def test_the_numpyro_model():
     result, model = ny.run(case("armor", limits__damage=1.2), target_cov=0.02), ny.case_model(case("armor"))
-    draws = Predictive(model, num_samples=4000, parallel=True)(jax.random.key(0))
+    draws = jax.jit(Predictive(model, num_samples=4000, parallel=True))(jax.random.key(0))
     total, expected = draws["total_damage"], result.expected_damage
     assert draws["damage"].shape == draws["tide"].shape == (4000, 50)
     assert_close_in_errors(total.mean(), total.std() / 4000**0.5, expected.value, expected.std_error)
@@ -154,7 +154,7 @@ def test_the_numpyro_model():
         )
 
     calm = ny.Problem(numpyro.handlers.condition(model, {"offshore_height": 2.0}))
-    assert not jax.grad(calm.margin)(jnp.zeros(calm.dimension)).any()
+    assert not jax.jit(jax.grad(calm.margin))(jnp.zeros(calm.dimension)).any()
 
 
 @pytest.mark.slow

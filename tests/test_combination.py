@@ -109,7 +109,7 @@ def test_a_density_without_a_peak_is_said_to_have_none():
 
 def test_the_numpyro_model():
     model = ny.case_model(case("combination"))
-    draws = Predictive(model, num_samples=200_000, parallel=True)(jax.random.key(0))
+    draws = jax.jit(Predictive(model, num_samples=200_000, parallel=True))(jax.random.key(0))
     height, speed = np.asarray(draws["actions"]).T
     assert np.corrcoef(height, speed)[0, 1] == pytest.approx(0.724, abs=0.005)
     assert np.corrcoef(height, speed**2)[0, 1] == pytest.approx(0.676, abs=0.005)

@@ -36,6 +36,14 @@ def test_every_measure_of_a_sampler_whose_answers_are_known():
     assert result.trials_to_settle == 2000  # the repeats settle at 2000, 200 and never
 
 
+@pytest.mark.slow
+def test_the_default_samplers_and_reference():
+    result = ny.compare(ny.toy("3.2"), budgets=[20_000])
+    assert abs(result.reference - 6.9606e-3) < 4 * result.reference_std_error < 0.0081 * result.reference
+    assert result.sizes["sampler"] == 6
+    assert (abs(result.bias) < 4.5 * result.bias_std_error).all()
+
+
 def test_a_run_settles_after_its_last_step_outside():
     values = np.array([[1.0, 2.0, 1.0], [1.1, 1.0, 1.0], [1.02, 1.0, 1.0], [0.98, np.nan, 1.0]])
     assert settles_after(np.array([10, 20, 30, 40]), values, np.ones(3), 0.03).tolist() == [30, np.inf, 10]
@@ -74,7 +82,7 @@ def test_the_example_adds_a_sampler_in_under_40_lines(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = runpy.run_path(str(script))["result"]
     assert len(script.read_text("utf-8").splitlines()) < 40
-    assert abs(result.reference - 6.905e-3) < 4 * result.reference_std_error
+    assert (abs(result.bias) < 4.5 * result.bias_std_error).sel(sampler="antithetic").all()
     assert result.reported_variance_work.sel(sampler="antithetic").max() < 0.5
     assert (tmp_path / "comparison.png").stat().st_size > 10_000
 

@@ -102,12 +102,12 @@ def test_the_tilt_test_is_matched_by_random_stones():
 
 
 def by_scipy(velocity, period, friction):
-    """Whether equal spheres get over in the first half wave, by an adaptive integrator with events."""
+    """Whether equal spheres get over at their first try, by an adaptive integrator with events."""
     gravity, seat = 9.81 * 1.65 / 2.65, np.pi / 6
     peak, threshold = 0.75 * 0.7 * velocity**2 / (1.65 * 9.81 * 0.015), np.tan(seat + np.arctan(friction))
 
     def forces(t, y):
-        drag, psi = peak * np.sin(2 * np.pi * t / period) ** 2, seat - y[0]
+        drag, psi = peak * (wave := np.sin(2 * np.pi * t / period)) * abs(wave), seat - y[0]
         return drag * np.cos(psi) - np.sin(psi), drag * np.sin(psi) + np.cos(psi) - 0.015 * y[1] ** 2 / gravity
 
     def motion(t, y):
@@ -118,7 +118,7 @@ def by_scipy(velocity, period, friction):
     for event in events:
         event.terminal = True
     start = period / (2 * np.pi) * np.arcsin((threshold / peak) ** 0.5)
-    solution = integrate.solve_ivp(motion, (start, period / 2), [0, 0], events=events, rtol=1e-9, atol=1e-12)
+    solution = integrate.solve_ivp(motion, (start, period), [0, 0], events=events, rtol=1e-9, atol=1e-12)
     return bool(solution.t_events[0].size or solution.t_events[1].size)
 
 
@@ -177,6 +177,6 @@ def test_every_method_and_the_numpyro_model_agree(model):
     for sampler in (ny.monte_carlo, ny.quasi_monte_carlo):
         sampled = sampler(ny.Problem(numpyro_model), samples=8192)
         assert_close_in_errors(sampled.pf, sampled.std_error, truth.value, truth.std_error)
-    draws = Predictive(numpyro_model, num_samples=4000, parallel=True)(jax.random.key(0))
+    draws = jax.jit(Predictive(numpyro_model, num_samples=4000, parallel=True))(jax.random.key(0))
     moved = draws["moved"] if model else draws["resistance"] * draws["diameter"] < 0.75 * 0.7 * 0.36 / (1.65 * 9.81)
     assert_close_in_errors(moved.mean(), moved.std() / 4000**0.5, truth.value, truth.std_error)

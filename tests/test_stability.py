@@ -104,6 +104,7 @@ def by_hand(tables, ours, count):
     return slides, overturns, slides | overturns
 
 
+@pytest.mark.slow
 def test_tide_and_surge_against_a_second_implementation():
     tables = case("stability", **STORMY)
     ours = ny.run(tables)
@@ -124,7 +125,9 @@ SITES = {
 }
 
 
-@pytest.mark.parametrize("site", SITES)
+@pytest.mark.parametrize(
+    "site", [pytest.param(site, marks=[pytest.mark.slow] * (site == "impulsive")) for site in SITES]
+)
 def test_crude_and_importance_sampling_agree(site):
     tables = case("stability", **{"caisson__width": None, "site__seabed_slope": 0.02} | SITES[site])
     ours, crude = ny.run(tables, target_cov=0.02), ny.run(tables, method="crude", target_cov=0.1)

@@ -90,7 +90,7 @@ SPHERES = {"reef__model": "three-sphere"}
         ("reef", {"stone__resistance__std": 0.05, **SPHERES}, "stone.resistance: no rolling friction"),
         ("reef", {"flow__period": 60, "flow__waves": 200, **SPHERES}, "flow.waves"),
         ("combination", {"correlation": 1.2}, "correlation: found 1.2"),
-        ("combination", {"correlation": -0.99}, "correlation: .* allow -0.9"),
+        ("combination", {"correlation": -0.99}, "correlation: .* allow -0.89"),
         ("combination", {"wind__scale": None}, "wind: Weibull takes either"),
         ("combination", {"wind__shape": -1.0}, "wind.shape"),
         ("combination", {"wind__distribution": "gumbel"}, "wind.shape: the gumbel distribution has none"),
@@ -108,7 +108,7 @@ def test_bad_input_names_its_key(study, changes, words):
 @pytest.mark.parametrize(
     ("study", "changes", "words"),
     [
-        ("armor", {"site__seabed_slope": 0.2}, "site.seabed_slope: .* 0 to 0.1"),
+        ("armor", {"site__seabed_slope": 0.2, "armor__mass": None}, "site.seabed_slope: .* 0 to 0.1"),
         ("armor", {"armor__mass": 1.87}, "armor.mass: .* 0.3 and above"),
         ("stability", {"uncertainty__weight": {"cov": 0.4}}, "uncertainty.weight: .* 0 to 0.25"),
         ("reef", {"stone__diameter__std": 0.005}, "stone.diameter: .* 0 to 0.25"),

@@ -62,7 +62,7 @@ def test_the_error_of_both_stages_is_the_scatter_over_seeds(chance, years, limit
 
 @pytest.mark.parametrize(
     ("chance", "limit", "coarse"),
-    [(5e-5, 9.0, {"classes": 10**9}), (1e-5, 1.5, {"cutoff": 1e-12})],
+    [(1e-7, 2.0, {"classes": 10**12}), (1e-5, 1.5, {"cutoff": 1e-12})],
     ids=["cut", "classes"],
 )
 def test_the_papers_settings_bias_a_small_probability_and_refining_cures_it(chance, limit, coarse):

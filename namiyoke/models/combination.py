@@ -27,7 +27,7 @@ class Actions(NamedTuple):
     def effects(self, height: Real, speed: Real) -> tuple[Array, Array]:
         """Of the waves and of the wind. A negative height or speed has none."""
         (c1, c2), (p, q) = self.coefficients, self.exponents
-        return c1 * positive_power(height, p), c2 * positive_power(speed, q)
+        return positive_power(height, p) * c1, positive_power(speed, q) * c2
 
     def total(self, height: Real, speed: Real) -> Array:
         """Z."""

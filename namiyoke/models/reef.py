@@ -20,7 +20,7 @@ class Reef(NamedTuple):
     """All that the models need, as a pytree."""
 
     stone: physics.Stone
-    statistics: Array
+    statistics: Any
     """The mean and std of the resistance coefficient (or of the rolling friction), and then of the diameter."""
     direction: Real
     """k, for the force balance."""

@@ -22,7 +22,7 @@ _VELOCITIES = np.linspace(0.4, 1.2, 17).round(2).tolist()
 _SLOPE, _PROBE = 1 / 3, 0.7  # where the sensitivities are taken: the seaward slope, and a velocity
 _FACTORS = np.linspace(0.5, 1.5, 11)
 _PERIODS = (1.5, 2.0, 3.0)
-_DYNAMIC = {"reef__model": "three-sphere"}
+_DYNAMIC: dict[str, Any] = {"reef__model": "three-sphere"}
 
 
 def reproduce(seed: int) -> Reproduction:
@@ -102,7 +102,7 @@ def reproduce(seed: int) -> Reproduction:
             "none",
             f"P = {span([item.value for item in by_period], '.3f')} for 1.5 to 3 s",
             spread <= 0.1,
-            "A stone that starts near the peak of a short wave can fall back.",
+            "A stone that starts near the peak of a short wave can fall back. The paper prints only 2 s.",
         ),
         holds(
             "Both models respond alike to the friction",
@@ -132,7 +132,7 @@ def reproduce(seed: int) -> Reproduction:
         misprints=(
             "Eqs. 5 and 6 take the weight in air, though its three-sphere model takes that in water.",
             "For a seaward flow, the terms Fx·sin θ and Fz·sin θ of eqs. 5 and 6 must change sign.",
-            "Eq. 10 has the sign of its vertical force reversed: at rest it would make the contact force negative.",
+            "The left side of eq. 10 needs a minus sign: speed lightens the contact.",
         ),
         assumptions=(
             "The weight is that in water.",

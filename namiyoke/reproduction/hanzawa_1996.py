@@ -40,6 +40,7 @@ def reproduce(seed: int) -> Reproduction:
     top, ratio = grid(lambda r: r.quantiles[1].value), grid(lambda r: r.highest_wave_ratio.value)
     heights, masses = grid(lambda r: r.design_wave_height), np.asarray(physics.block_mass(_HEIGHTS))
     offshore = float(prepare(load_case(paper_case("armor"))).armor.design_height)
+    own = solve(0.1, 15.0, mass=_MASSES[1, -1]).expected_damage.value
     rough = (std / mean).max() / np.sqrt(2000)
     floor = f"Our floor on each increment raises the mean by {span(mean / bare - 1, '.0%')}."
     findings = [
@@ -63,7 +64,7 @@ def reproduce(seed: int) -> Reproduction:
             "0.6",
             f"{mean.max():.2f}",
             mean <= 0.69,
-            f"{floor} Without it the greatest is {bare.max():.2f}.",
+            f"At 15 m on 1/10, where our lower design height gives lighter blocks. With its mass it is {own:.2f}.",
         ),
         holds(
             "Its coefficient of variation (to 10%)",
@@ -97,7 +98,7 @@ def reproduce(seed: int) -> Reproduction:
             "The ratio varies by about as much as our design heights differ from its.",
         ),
         holds(
-            "On 1/10 it is least near 11 m",
+            "On 1/10 it is least near 11 m (to 2 m)",
             "11 m",
             f"{_DEPTHS[ratio[1].argmin()]:g} m",
             abs(_DEPTHS[ratio[1].argmin()] - 11) <= 2,

@@ -64,7 +64,13 @@ def reproduce(seed: int) -> Reproduction:
         printed("E = a + b·ρ′ for 50 years", "2.904, 1.203", [ends[0], ends[1] - ends[0]]),
         holds("E is nearly linear in ρ′", "good accuracy", f"{span(straight, '+.1%')} off", np.abs(straight) < 0.02),
         printed("E and Φ(E/2)", "3.80, 0.971", [2 * scores[0], ndtr(scores[0])]),
-        printed("Correlation of H with V², at its ρ′", "0.676", _squared_correlation(actions, 0.741)),
+        printed(
+            "Correlation of H with V², at its ρ′",
+            "0.676",
+            _squared_correlation(actions, 0.741),
+            within=0.003,
+            note="Its value was sampled, with a standard error near 0.1%.",
+        ),
         holds(
             "Table 3: the rule's nine wave effects (to 1)",
             span(_SIMPLIFIED, ".0f"),

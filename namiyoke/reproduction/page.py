@@ -37,7 +37,7 @@ def markdown(papers: Mapping[str, Reproduction], seed: int) -> str:
         parts += [f"## {paper.title}", table(("", "The paper", "Ours", "Verdict", "Note"), rows)]
         for title, listing in paper.tables.items():
             parts += [f"{title}:", table(*listing)]
-        parts += [f"![{caption}]({IMAGES}/{name}.png)\n\n{caption}" for name, (caption, _) in paper.figures.items()]
+        parts += [f"![{name}]({IMAGES}/{name}.png)\n\n{caption}" for name, (caption, _) in paper.figures.items()]
         for title, lines in (("Misprints", paper.misprints), ("Our assumptions", paper.assumptions)):
             parts += [f"{title}:", "\n".join(f"- {line}" for line in lines)] if lines else []
     return "\n\n".join(parts) + "\n"

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _DESIGN = len(study.RATIOS) // 2
 # What each reading changes in the case, and in the model.
-_READINGS: dict[str, tuple[dict[str, Any], dict[str, bool]]] = {
+_READINGS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "Ours": ({}, {}),
     "The weight's scatter on the submerged weight": ({}, {"weight_in_water": True}),
     "That, and the design period in every storm's pressure": ({}, {"weight_in_water": True, "fixed_period": True}),

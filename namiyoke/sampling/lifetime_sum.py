@@ -111,7 +111,7 @@ def _apply(sample: WeightedSample, years: float, limits: Sequence[float], seed: 
     classes = sample.classes(rule.classes)
     odds, others = (count_probabilities(len(classes) / rule.classes, count) for count in (years, years - 1))
     kept = np.where(odds >= rule.cutoff, odds, 0)
-    sums = _sums(classes, max(np.flatnonzero(kept), default=0), rule.points, seed)
+    sums = _sums(classes, int(np.flatnonzero(kept).max(initial=0)), rule.points, seed)
     several = kept[2 : 2 + sums.shape[-1]]
 
     # One year's amount x moves the result through the chance that the other years pass the limit less x.

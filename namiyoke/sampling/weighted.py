@@ -67,7 +67,7 @@ class WeightedSample:
         amounts, above = self.amounts, np.cumsum(self.probabilities)
 
         def at(share: float) -> float:
-            return float(amounts[min(np.searchsorted(above, share, side="right"), len(amounts) - 1)])
+            return float(amounts[min(int(np.searchsorted(above, share, side="right")), len(amounts) - 1)])
 
         error, _ = self.error(1.0 * (amounts > at(probability)))
         low, high = at(probability + 1.96 * error), at(probability - 1.96 * error)

@@ -132,7 +132,9 @@ def validate(schema: type[Schema], data: Mapping[str, Any], source: str) -> Sche
 
 def nearest(word: object, choices: list[str]) -> str | None:
     """The choice that `word` is most likely a slip for."""
-    return next(iter(difflib.get_close_matches(str(word).strip().lower(), choices, n=1, cutoff=0.6)), None)
+    typed = str(word).strip().lower()
+    longer = [choice for choice in choices if typed in re.split(r"[_-]", choice)]
+    return next(iter(difflib.get_close_matches(typed, choices, n=1, cutoff=0.6) or longer), None)
 
 
 def _keys(schema: type[Table], path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:

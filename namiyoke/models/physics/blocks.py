@@ -25,7 +25,7 @@ def block_mass(
     onset: Real = 1.33,
 ) -> Array:
     """The mass of a block that takes the `damage` from `waves` waves of significant `height`."""
-    return density * (height / (_buoyant(density) * stability_number(damage, waves, gain=gain, onset=onset))) ** 3
+    return (stability_number(damage, waves, gain=gain, onset=onset) * _buoyant(density) / height) ** -3 * density
 
 
 def damage_increment(

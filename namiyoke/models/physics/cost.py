@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     """The improved width over the mound's."""
 
 
-def construction_quantities(layout: Layout) -> dict[str, Array]:
+def construction_quantities(layout: Layout) -> dict[str, Real]:
     """For a metre of breakwater, in the unit of each item's price: m³, m², tonnes or caissons."""
     s = layout
     sides = (
@@ -53,11 +53,11 @@ def construction_quantities(layout: Layout) -> dict[str, Array]:
         **_setting(s),
         **mound,
         "rubble": mound["rubble"] + s.width * s.mound_height,
-        "sand_piles": jnp.asarray(s.pile_spread * footprint * s.pile_depth),
+        "sand_piles": s.pile_spread * footprint * s.pile_depth,
     }
 
 
-def repair_quantities(layout: Layout) -> dict[str, Array]:
+def repair_quantities(layout: Layout) -> dict[str, Real]:
     """For one failure: the same caisson is set, filled and crowned again, and the mound's harbour side is rebuilt."""
     return _setting(layout) | _side(layout, layout.harbour_berm, layout.harbour_slope, layout.harbour_blocks)
 
@@ -74,15 +74,15 @@ def discounted_years(years: Real, rate: Real) -> Array:
     """The present value of 1 a year, spent evenly over the `years`, at the yearly discount `rate`."""
     decay = years * jnp.log1p(rate)
     small = jnp.abs(decay) < 1e-6
-    return years * jnp.where(small, 1 - decay / 2, -jnp.expm1(-decay) / jnp.where(small, 1.0, decay))
+    return jnp.where(small, 1 - decay / 2, -jnp.expm1(-decay) / jnp.where(small, 1.0, decay)) * years
 
 
-def _box(s: Layout) -> Array:
+def _box(s: Layout) -> Real:
     """The caisson below its crown."""
     return s.width * jnp.maximum(s.height - s.crown_thickness, 0)
 
 
-def _setting(s: Layout) -> dict[str, Array]:
+def _setting(s: Layout) -> dict[str, Real]:
     """What it takes to set a caisson on the mound and finish it."""
     cells = (1 - s.concrete_share) * _box(s)
     lid = jnp.minimum((1 - s.concrete_share) * s.width * s.lid_thickness, cells)
@@ -90,19 +90,19 @@ def _setting(s: Layout) -> dict[str, Array]:
         "fill_sand": cells - lid,
         "lid_concrete": lid,
         "crown_concrete": s.width * s.height - _box(s),
-        "placing": jnp.asarray(1 / s.caisson_length),
-        "fine_levelling": jnp.asarray(s.width),
+        "placing": 1 / s.caisson_length,
+        "fine_levelling": s.width,
     }
 
 
-def _side(s: Layout, berm: Real, slope: Real, blocks: Real) -> dict[str, Array]:
+def _side(s: Layout, berm: Real, slope: Real, blocks: Real) -> dict[str, Real]:
     """The mound on one side of the caisson."""
     surface = berm + s.mound_height * jnp.hypot(1.0, slope)
     return {
-        "rubble": jnp.asarray((berm + slope * s.mound_height / 2) * s.mound_height),
+        "rubble": (berm + slope * s.mound_height / 2) * s.mound_height,
         "rough_levelling": surface,
         "armor_stone": surface * s.armor_thickness,
         "armor_levelling": surface,
-        "foot_blocks": jnp.asarray(_BLOCK_DENSITY * blocks),
-        "foot_block_placing": jnp.asarray(_BLOCK_DENSITY * blocks),
+        "foot_blocks": _BLOCK_DENSITY * blocks,
+        "foot_block_placing": _BLOCK_DENSITY * blocks,
     }

@@ -37,8 +37,11 @@ def stability_margins(
 def _balance(wall: Wall, height: Real, weight: Real, friction: Real, factor: Real) -> tuple[list[Array], list[Array]]:
     """What resists sliding and overturning, and what drives them."""
     load = goda_pressure(wall, height)
-    resisting = [friction * (weight - factor * load.uplift), weight * wall.width / 2 - factor * load.uplift_moment]
-    return resisting, [factor * load.force, factor * load.force_moment]
+    resisting = [
+        (jnp.asarray(weight) - load.uplift * factor) * friction,
+        wall.width / 2 * weight - load.uplift_moment * factor,
+    ]
+    return resisting, [load.force * factor, load.force_moment * factor]
 
 
 def design_width(wall: Wall, height: Real, *, unit_weight: Real, friction: Real, safety_factor: Real = 1.2) -> Array:

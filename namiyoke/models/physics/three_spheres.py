@@ -74,8 +74,8 @@ def rolls_over(
     """Whether the stone passes over a neighbour, or lifts off, in a sinusoidal flow of amplitude `velocity`.
 
     It takes `steps` steps of fourth-order Runge-Kutta in each of the `waves`. Rolling `friction` can hold the stone at
-    rest part of the way up. One that falls back into its seat stops there. The result is true or false, so it has no
-    derivative; `starting_margins` has.
+    rest part of the way up. One that falls back keeps to its neighbour, and stops in its seat. The result is
+    true or false, so it has no derivative; `starting_margins` has.
     """
     stone, diameters, friction, velocity, period = jax.lax.stop_gradient((stone, diameters, friction, velocity, period))
     top, shoreward, seaward = diameters
@@ -102,7 +102,7 @@ def rolls_over(
 
         def acceleration(stage: int, turned: Array, speed: Array) -> Array:
             drive, normal = forces(stage, turned, speed)
-            return jnp.abs(sense) * pull * (drive - sense * friction * normal) / 1.4
+            return jnp.abs(sense) * pull * (drive - sense * friction * jnp.maximum(normal, 0)) / 1.4
 
         x, v1 = state.turned, state.speed
         v2 = v1 + step / 2 * (a1 := acceleration(0, x, v1))
@@ -110,7 +110,7 @@ def rolls_over(
         v4 = v1 + step * (a3 := acceleration(1, x + step / 2 * v2, v3))
         speed = v1 + step / 6 * (a1 + 2 * a2 + 2 * a3 + acceleration(2, x + step * v3, v4))
         turned = x + step / 6 * (v1 + 2 * v2 + 2 * v3 + v4)
-        moved = state.moved | (normal <= 0) | (turned > jnp.maximum(2 * seat, 0))
+        moved = state.moved | ((normal <= 0) & (sense >= 0)) | (turned > jnp.maximum(2 * seat, 0))
         going = (sense * speed > 0) & (turned > 0) & ~moved
         return _State(side, jnp.where(moved, 0.0, jnp.maximum(turned, 0)), jnp.where(going, speed, 0.0), moved)
 

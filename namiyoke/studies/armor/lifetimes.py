@@ -108,7 +108,7 @@ class Tally:
 
     def _state(self, more: np.ndarray) -> np.ndarray:
         before = [self.count, *(self._moments[:, -2] if self.count else (0, 0)), self.passed[0]]
-        return np.add(before, [len(more), more.sum(), more @ more, np.count_nonzero(more > self.limits[0])])
+        return np.array([len(more), more.sum(), more @ more, np.count_nonzero(more > self.limits[0])]) + before
 
     def _mean(self, moments: np.ndarray) -> Estimate:
         mean, square = moments / self.count

@@ -110,12 +110,14 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> Combination
     case, actions, level = prepared.case, prepared.actions, prepared.return_value
     weibulls = case.waves.distribution == case.wind.distribution == "weibull"
     scores, rho = jax.device_get(_rules(actions, level, case.return_period, case.correlation, weibulls))
-    pairs, settled = {}, True
+    pairs: dict[str, Any] = {}
+    settled = True
     for rule, candidates in scores.items():
         rows = np.asarray(pairs_at(actions, np.resize(candidates, (2, 2))))
         greatest = rows[rows[:, -1].argmax()].tolist()
         chance, fine = exceedance(actions, greatest[-1])
-        pairs[rule], settled = Pair(*greatest, 1 / chance if chance > 1e-20 else math.inf), settled and fine
+        greatest.append(1 / chance if chance > 1e-20 else math.inf)
+        pairs[rule], settled = Pair(*greatest), settled and fine
 
     check, drawn = _check(actions, level, case.return_period, scores["most_likely"], seed, stop)
     reason = shortfall([("the sampled check", check)], stop, f"{drawn:,} years")

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from namiyoke.errors import CaseError, ConvergenceWarning
+from namiyoke.probability.estimate import Estimate, exact
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.crude import monte_carlo
 from namiyoke.sampling.stopping import Progress, check_count
@@ -31,7 +32,7 @@ def compare(
     budgets: Iterable[int] = BUDGETS,
     repeats: int = 20,
     seed: int = 0,
-    reference: float | Sequence[float] | None = None,
+    reference: float | Estimate | Sequence[float | Estimate] | None = None,
     tolerance: float = 0.03,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -39,8 +40,8 @@ def compare(
 
     A sampler is the name of a built-in one, or a function `sampler(subject, seed=…, samples=…)` that returns
     `(pf, std_error)`, `(pf, std_error, calls)` or a result of this package. One that takes a JAX `key` in place of
-    `seed` is vmapped over the repeats. `reference` is the true value; without it, one is computed to 0.2%. Each
-    variable of the dataset says what it is in its `long_name`.
+    `seed` is vmapped over the repeats. `reference` is the true value, or an `Estimate` of it; without it, one is
+    computed to 0.2%. Each variable of the dataset says what it is in its `long_name`.
     """
     try:
         seed, repeats = check_seed(seed), check_count("repeats", repeats)
@@ -101,10 +102,9 @@ def _name(sampler: Any) -> str:
 
 
 def _truth(given: Any, computed: Sequence[Any], count: int, doubt: str) -> tuple[np.ndarray, np.ndarray]:
-    if given is None:
-        values, errors = np.array([(item.value, item.std_error) for item in computed]).T
-    else:
-        values, errors = np.ravel(np.asarray(given, float)), np.zeros(count)
+    listed = computed if given is None else _listed(given.tolist() if hasattr(given, "tolist") else given)
+    estimates = [item if isinstance(item, Estimate) else exact(item) for item in listed]
+    values, errors = np.array([(item.value, item.std_error) for item in estimates]).reshape(-1, 2).T
     if len(values) != count or not ((values > 0) & (values < 1)).all():
         found = f"found {values.tolist()}" if given is not None else f"came out as {values.tolist()} ({doubt})"
         raise CaseError(f"reference: {found}; must be {count} value(s) above 0 and below 1")

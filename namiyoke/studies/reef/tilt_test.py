@@ -25,8 +25,10 @@ def _tilt_test(reef: Reef, nodes: Array, weights: Array) -> tuple[Array, Array]:
     """The Jacobian in the model's four statistics, and the values, of the four that are measured."""
 
     def measured(statistics: Array) -> tuple[Array, Array]:
-        diameters, friction = jax.vmap(lambda u: run_at(u, spheres, reef._replace(statistics=statistics)))(nodes)
-        tangent = jnp.tan(physics.tilt_angle(*diameters, friction))
+        (top, neighbour, other), friction = jax.vmap(
+            lambda u: run_at(u, spheres, reef._replace(statistics=statistics))
+        )(nodes)
+        tangent = jnp.tan(physics.tilt_angle(top, neighbour, other, friction))
         mean = weights @ tangent
         values = statistics.at[:2].set(jnp.stack([mean, jnp.sqrt(weights @ (tangent - mean) ** 2)]))
         return values, values

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import PchipInterpolator
 
+from namiyoke.arrays import Real
 from namiyoke.models.physics.cost import Layout, construction_quantities, cost, discounted_years, repair_quantities
 from namiyoke.probability.estimate import Estimate
 from namiyoke.sampling.compound import at_least_once
@@ -28,7 +29,7 @@ def layout(case: StabilityCase, width: float) -> Layout:
 
 
 @jax.jit
-def quantities(section: Layout) -> tuple[dict[str, Array], dict[str, Array]]:
+def quantities(section: Layout) -> tuple[dict[str, Real], dict[str, Real]]:
     """To build it, and to repair it once."""
     return construction_quantities(section), repair_quantities(section)
 

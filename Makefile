@@ -21,6 +21,7 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/sliding.py
 	$(BIN)/python benchmarks/models.py
+	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/engine.py
 
 pages: $(VENV)/.installed

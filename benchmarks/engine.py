@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import jax
@@ -125,12 +125,13 @@ def crude_samples() -> None:
         )
 
 
-def calls_to_two_percent(seeds: int = 5) -> None:
+def calls_to_two_percent(names: Iterable[str] = BENCHMARKS, seeds: int = 5) -> None:
     """A method counts only if every seed ends within four times the target of the truth. Calls are the median."""
     print()
     table("Problem", "pf", "`failure_probability`", "our best", "OpenTURNS' best", "OpenTURNS wrong or failed")
     methods = (ny.failure_probability, ny.importance_sampling, ny.line_sampling, ny.cross_entropy, ny.quasi_monte_carlo)
-    for name, entry in BENCHMARKS.items():
+    for name in names:
+        entry = BENCHMARKS[name]
         problem, truth = benchmark(name), entry["pf"]
 
         def cost(run: Callable[[int], tuple[float, int] | None], truth: float = truth) -> float:

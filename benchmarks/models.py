@@ -15,6 +15,7 @@ from timing import heading, medians, once, row, table
 import namiyoke as ny
 from namiyoke.reproduction.findings import paper_case
 from namiyoke.studies.api import prepare
+from namiyoke.studies.armor import lifetimes
 
 
 def whole_run(label: str, target: str, case: dict[str, Any], **options: Any) -> Any:
@@ -26,7 +27,7 @@ def whole_run(label: str, target: str, case: dict[str, Any], **options: Any) -> 
 
 
 def armor(count: int = 10**5) -> None:
-    """NumPy works in blocks that stay in cache, on one thread and on one a core, and gets the better."""
+    """NumPy works in blocks that stay in cache, on one thread and on one a core."""
     case, options = paper_case("armor"), {"method": "crude", "target_cov": 1e-6, "max_samples": count}
     whole_run("10⁵ armour lifetimes", "1 s", case, **options)
     prepared = prepare(ny.load_case(case))
@@ -41,10 +42,16 @@ def armor(count: int = 10**5) -> None:
                 )
             )
 
-    ours, *theirs = medians(
-        lambda: ny.run(case, **options), lambda: with_numpy(1), lambda: with_numpy(os.cpu_count()), repeats=7
+    simulating, whole, *theirs = medians(
+        lambda: list(lifetimes.chunks(prepared.armor, prepared.case.storms, 0, count)),
+        lambda: ny.run(case, **options),
+        lambda: with_numpy(1),
+        lambda: with_numpy(os.cpu_count()),
+        repeats=15,
     )
-    row("the same: NumPy's time over ours", "2", f"{min(theirs) / ours:.1f} (NumPy {min(theirs):.2g} s)", "")
+    for label, target, ours in (("simulating them", "2", simulating), ("the whole run", "none", whole)):
+        ratios = " / ".join(f"{seconds / ours:.1f}" for seconds in theirs)
+        row(f"NumPy's simulation on one thread / one a core, over our time for {label}", target, ratios, "")
     rare = whole_run("an armour limit of 3.7, to 1%", "none", paper_case("armor", limits__damage=3.7))
     (found,) = rare.exceedance
     saving = (1 - found.value) / found.value / found.cov**2 / rare.samples

@@ -13,7 +13,7 @@ import xarray as xr
 
 import namiyoke as ny
 from namiyoke.report.markdown import table
-from namiyoke.report.style import panels, series
+from namiyoke.report.style import log_scale, panels, series
 
 DOCS = Path(__file__).parent.parent / "docs"
 PAPER = {"crude": 15.98, "IS1": 3.58, "IS2": 1.83}
@@ -128,7 +128,8 @@ def plot_gains(year: xr.Dataset, life: xr.Dataset) -> None:
             points = (np.ravel(part.sel(sampler=name)) for part in (data.reference, gains(data)))
             panel.plot(*points, linestyle="", alpha=0.8, label=label, **looks[label])
         panel.axhline(1, color="0.3", linewidth=0.8)
-        panel.set(xscale="log", yscale="log", xlabel="probability", ylabel="gain a storm over crude", title=title)
+        panel.set(xlabel="probability", ylabel="gain a storm over crude", title=title)
+        log_scale(panel.xaxis, panel.yaxis)
     figure.legend(*axes[0, 1].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(DOCS / "img" / "sampling-gains.png")
 

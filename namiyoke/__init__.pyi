@@ -8,6 +8,9 @@ from .inference.form import design_points as design_points
 from .inference.form import form as form
 from .inference.guided import importance_sampling as importance_sampling
 from .inference.guided import line_sampling as line_sampling
+from .inference.inverse import DesignSolution as DesignSolution
+from .inference.inverse import inverse_form as inverse_form
+from .inference.inverse import optimize_design as optimize_design
 from .inference.sorm import SormResult as SormResult
 from .inference.sorm import sorm as sorm
 from .inference.systems import SystemResult as SystemResult
@@ -33,6 +36,7 @@ from .probability.problem import parallel as parallel
 from .probability.problem import series as series
 from .probability.transforms import from_standard as from_standard
 from .report.comparison import plot_comparison as plot_comparison
+from .report.tornado import plot_sensitivity as plot_sensitivity
 from .sampling.cross_entropy import cross_entropy as cross_entropy
 from .sampling.crude import monte_carlo as monte_carlo
 from .sampling.lifetime_sum import lifetime_sum as lifetime_sum
@@ -47,6 +51,12 @@ from .studies.cases import example as example
 from .studies.cases import examples as examples
 from .studies.cases import load_case as load_case
 from .studies.combination.result import CombinationResult as CombinationResult
+from .studies.design.factors import FactorsResult as FactorsResult
+from .studies.design.factors import partial_factors as partial_factors
+from .studies.design.result import DesignResult as DesignResult
+from .studies.design.search import design as design
+from .studies.design.sensitivity import SensitivityResult as SensitivityResult
+from .studies.design.sensitivity import sensitivity as sensitivity
 from .studies.experiments.compare import compare as compare
 from .studies.reef.result import ReefResult as ReefResult
 from .studies.sliding.result import SlidingResult as SlidingResult

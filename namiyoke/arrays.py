@@ -1,5 +1,6 @@
 """Array helpers that the whole package shares."""
 
+from collections.abc import Callable
 from math import factorial
 from typing import Any, TypeAlias
 
@@ -36,12 +37,34 @@ def nan_unless(valid: Any, value: Real) -> Array:
 def sine_cosine(phase: Real) -> tuple[Array, Array]:
     """sin θ and cos θ for 0 ≤ θ ≤ π, to 1e-13. Unlike the library's, these polynomials vectorise on every CPU."""
     x = jnp.pi / 2 - jnp.asarray(phase)
-    square = x * x
-    sine = cosine = jnp.zeros_like(x)
-    for order in range(9, -1, -1):
-        sine = (-1) ** order / factorial(2 * order) + square * sine
-        cosine = (-1) ** order / factorial(2 * order + 1) + square * cosine
-    return sine, x * cosine
+    return _alternating(x * x, 0), quarter_sine(x)
+
+
+def quarter_sine(x: Array) -> Array:
+    """sin x for |x| ≤ π/2, to full relative precision."""
+    return x * _alternating(x * x, 1)
+
+
+def _alternating(square: Array, offset: int) -> Array:
+    total = jnp.zeros_like(square)
+    for order in range(9 if square.dtype == jnp.float64 else 6, -1, -1):
+        total = (-1) ** order / factorial(2 * order + offset) + square * total
+    return total
+
+
+def at_stationary(formula: Callable[[Any, Any], Any], solve: Callable[[Any], Any], given: Any) -> Any:
+    """`formula(given, solve(given))`, for a formula that is stationary in what is solved for.
+
+    Its first derivatives then need no pass through the solver. Its second derivatives still get one.
+    """
+    whole: Any = jax.custom_jvp(lambda given: formula(given, solve(given)))
+
+    @whole.defjvp
+    def _(primals: Any, tangents: Any) -> Any:
+        solved = solve(*primals)
+        return jax.jvp(lambda given: formula(given, solved), primals, tangents)
+
+    return whole(given)
 
 
 def is_traced(tree: Any) -> bool:

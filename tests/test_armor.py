@@ -14,6 +14,7 @@ from support import assert_close_in_errors, assert_near_reference, case, central
 import namiyoke as ny
 from namiyoke.models import physics
 from namiyoke.studies.api import prepare
+from namiyoke.studies.armor.lifetimes import weathers
 
 
 def test_the_papers_ten_masses():
@@ -83,6 +84,16 @@ def test_against_numpy_with_other_parameters(floor):
         assert_close_in_errors(ours.value, ours.std_error, value, ours.std_error)
 
 
+@pytest.mark.parametrize("waves", [{}, {"distribution": "gev", "shape": 0.1}, {"distribution": "gpd", "shape": 0.0}])
+def test_single_precision_weather_has_five_digits(waves):
+    armor = prepare(ny.load_case(case("armor", **{f"waves__{key}": value for key, value in waves.items()}))).armor
+    u = np.random.default_rng(0).uniform(-7.5, 7.5, (5, 4096)).astype(np.float32)
+    with jax.enable_x64(False):
+        rough = weathers(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor), u)
+    assert rough[1].dtype == np.float32
+    assert_allclose(rough[1], weathers(armor, u.astype(float))[1], rtol=2e-5, atol=1e-5)
+
+
 def test_years_history_and_convergence():
     with pytest.warns(ny.ConvergenceWarning, match="after 4,000 lifetimes"):
         short = ny.run(case("armor"), max_samples=4000, target_cov=0.001)
@@ -102,8 +113,18 @@ def test_years_history_and_convergence():
 def test_a_fraction_of_a_storm_and_the_damage_by_year():
     whole = ny.run(case("armor", lifetime=6, waves__rate=0.5, limits__damage=0.02), target_cov=0.004)
     part = ny.run(case("armor", lifetime=5, waves__rate=0.5, limits__damage=0.02), target_cov=0.004, seed=1)
-    ours, theirs = whole.damage_by_year[4], part.expected_damage
-    assert_close_in_errors(ours.value, ours.std_error, theirs.value, theirs.std_error)
+    longer = ny.run(case("armor", lifetime=5.5, waves__rate=0.5, limits__damage=0.02), target_cov=0.004, seed=2)
+    for ours in (whole.damage_by_year[4], longer.damage_by_year[4]):
+        assert_close_in_errors(ours.value, ours.std_error, part.expected_damage.value, part.expected_damage.std_error)
+    assert longer.history["year"].tolist() == [2, 4, 5.5]
+
+
+@pytest.mark.filterwarnings("ignore::namiyoke.ValidityWarning", "ignore::namiyoke.ConvergenceWarning")
+def test_a_mean_of_which_nothing_was_seen_is_not_exact():
+    document = ny.run(case("armor", armor__mass=4000.0), method="crude", max_samples=2000).to_dict()
+    assert (
+        document["expected_damage"] == document["damage_std"] == {"value": 0, "std_error": None, "interval": [0, None]}
+    )
 
 
 def by_transfer(prepared, limit, cells=400):
@@ -158,8 +179,9 @@ def test_the_numpyro_model():
 
 
 @pytest.mark.slow
-def test_the_rare_interval_covers_nine_times_in_ten():
-    tables = case("armor", limits__damage=3.7)
-    result = ny.compare(tables, ["importance"], budgets=[30_000], repeats=100)
+@pytest.mark.parametrize("changes", [{"limits__damage": 3.7}, {"armor__mass": 60.0}])
+def test_the_rare_interval_covers_nine_times_in_ten(changes):
+    reference = ny.run(case("armor", **changes), target_cov=0.008).exceedance
+    result = ny.compare(case("armor", **changes), ["importance"], budgets=[45_000], repeats=100, reference=reference)
     print(result.coverage.values, (result.bias / result.bias_std_error).values)
     assert result.coverage >= 0.9

@@ -102,9 +102,20 @@ def test_the_most_likely_pair_is_the_higher_of_two_peaks():
     assert result.most_likely.wave == pytest.approx(min(peaks, key=lambda peak: peak.fun).x, rel=1e-3)
 
 
-def test_a_density_without_a_peak_is_said_to_have_none():
+UNIFORM = {"distribution": "uniform", "low": 1.0, "high": 9.0}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"waves__shape": 0.7, "waves__scale": 0.3},
+        pytest.param({"waves": {"distribution": "arcsine", "low": 2.0, "high": 8.0}}, marks=pytest.mark.slow),
+        pytest.param({"waves": UNIFORM, "wind": UNIFORM}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_density_without_a_peak_is_said_to_have_none(changes):
     with pytest.warns(ny.ValidityWarning, match="where a marginal ends"):
-        ny.run(case("combination", waves__shape=0.7, waves__scale=0.3, correlation=0.0))
+        ny.run(case("combination", correlation=0.0, **changes))
 
 
 def test_the_numpyro_model():

@@ -116,6 +116,14 @@ def test_a_case_with_a_sampler_of_ones_own():
     assert_allclose(result.reported_variance_work.sel(sampler="crude"), 1, rtol=0.1)
 
 
+def test_a_certain_event_and_a_failed_sampler_are_shown_as_gaps(tmp_path):
+    samplers = {"broken": lambda loaded, seed, samples: ([np.nan] * 2, np.nan), "crude": "crude"}
+    result = ny.compare(case("reef", flow__velocity=[0.5, 3.0]), samplers, budgets=[8192], repeats=2)
+    assert result.rmse.notnull().values.reshape(2, 2).tolist() == [[False, False], [True, False]]
+    assert result.converged.values.ravel().tolist() == [0, 1]
+    ny.plot_comparison(result).savefig(tmp_path / "gaps.png")
+
+
 def test_the_command(tmp_path, monkeypatch):
     monkeypatch.setattr("namiyoke.cli.compare.use_compilation_cache", lambda: None)
     command = ["compare", str(ny.example("nagao-03")), "--method", "crude,IS2", "--budget", "5000", "--repeats", "2"]

@@ -158,6 +158,11 @@ def test_three_spheres_are_steeper_and_hardly_feel_the_period():
     assert moves(0.75, flow__period=3.0, **DYNAMIC).value == pytest.approx(moves(0.75, **DYNAMIC).value, rel=0.1)
 
 
+def test_it_warns_where_negative_friction_makes_the_probability():
+    with pytest.warns(ny.ValidityWarning, match="of the stones that move have a negative"):
+        moves(0.3, {"target_cov": 0.1}, stone__resistance={"mean": 0.9, "std": 0.3}, **DYNAMIC)
+
+
 @pytest.mark.slow
 def test_three_sphere_elasticities_against_differences():
     ours = moves(0.65, {"target_cov": 0.004}, **DYNAMIC)

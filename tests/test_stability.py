@@ -73,6 +73,13 @@ def test_the_costs_by_hand():
     )
 
 
+def test_a_width_outside_the_curve_counts_for_the_least_cost_and_a_certain_failure_has_no_noise():
+    with pytest.warns(ny.ValidityWarning, match="end of the widths tried"):
+        wide = ny.run(case("stability", caisson__safety_factor=3.0), target_cov=0.05)
+    assert wide.least_cost == pytest.approx(wide.total_cost.value)
+    assert 0.999 < ny.run(case("stability", caisson__width=1.0), target_cov=0.05).failure_probability.interval[0] <= 1
+
+
 def by_hand(tables, ours, count):
     """The margins of `count` storms, drawn with SciPy and put through Goda's formula."""
     rng, site = np.random.default_rng(0), tables["site"]
@@ -125,6 +132,7 @@ SITES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the least cost is at an end")
 @pytest.mark.parametrize(
     "site", [pytest.param(site, marks=[pytest.mark.slow] * (site == "impulsive")) for site in SITES]
 )

@@ -97,6 +97,8 @@ SPHERES = {"reef__model": "three-sphere"}
         ("combination", {"wind": {"distribution": "normal", "mean": 3.0}}, "wind: .*std"),
         ("combination", {"effect": {"wave": 0, "wind": 0}}, "effect.wave"),
         ("combination", {"waves__location": -99.0, "wind__location": -999.0}, "effect: its 50-year value is 0"),
+        ("combination", {"waves": {"distribution": "gev", "scale": 1.0}}, "waves.shape: missing"),
+        ("combination", {"waves__distribution": "gev"}, "waves.shape: found 2"),
         ("combination", {"return_period": 1}, "return_period"),
     ],
 )

@@ -40,6 +40,15 @@ def test_the_papers_example_of_classes():
     assert_allclose(sample.classes(10), np.array(expected) / 0.1)
 
 
+@pytest.mark.parametrize("unit", [1.0, 0.1])
+def test_a_sum_of_equal_amounts_does_not_pass_a_limit_that_it_only_reaches(unit):
+    sample = ny.WeightedSample()
+    sample.add(unit * (np.random.default_rng(0).random(10**6) < 0.01))
+    for count, found in enumerate(ny.lifetime_sum(sample, 50, [round(n * unit, 1) for n in range(4)])):
+        assert found.cov < 0.05
+        assert_close_in_errors(found.value, found.std_error, stats.binom.sf(count, 50, 0.01))
+
+
 def test_merging_bounds_the_memory_and_keeps_the_distribution(monkeypatch):
     whole = exponentials(0.1, 400_000, 0)
     kept = whole.mean(whole.amounts), whole.exceeded_with(0.01), whole.classes(1000), len(whole.amounts)

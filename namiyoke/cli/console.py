@@ -1,5 +1,6 @@
 """What every command does around its work: errors, warnings, progress and the compilation cache."""
 
+import json
 import os
 import sys
 import time
@@ -14,7 +15,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from namiyoke.errors import CaseError
-from namiyoke.report.terminal import printable
+from namiyoke.report.terminal import printable, show
 
 BAD_INPUT = 2
 MISSED_TARGET = 3
@@ -65,6 +66,21 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+def finish(result: Any, as_json: bool) -> None:
+    """Print the result, and exit with `MISSED_TARGET` if it did not converge."""
+    if as_json:
+        print(json_text(result), end="")
+    else:
+        show(result, Console(highlight=False))
+    if not result.converged:
+        raise typer.Exit(MISSED_TARGET)
+
+
+def json_text(result: Any) -> str:
+    """The result's document."""
+    return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
 def use_compilation_cache() -> None:

@@ -2,20 +2,18 @@
 
 import gc
 import io
-import json
 import sys
 from typing import Annotated
 
 import typer
-from rich.console import Console
 
 import namiyoke
 from namiyoke.cli.compare import compare
-from namiyoke.cli.console import MISSED_TARGET, plain_messages, progress_bar, use_compilation_cache
-from namiyoke.cli.options import AsJson, CaseFile, Seed
+from namiyoke.cli.console import finish, plain_messages, progress_bar, use_compilation_cache
+from namiyoke.cli.design import design, factors, sensitivity
+from namiyoke.cli.options import AsJson, CaseFile, Seed, TargetCov
 from namiyoke.cli.reproduce import reproduce
 from namiyoke.errors import CaseError
-from namiyoke.report.terminal import show
 from namiyoke.studies import cases
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -62,33 +60,25 @@ def run(
     case: CaseFile,
     method: Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
     seed: Seed = 0,
-    target_cov: Annotated[
-        float, typer.Option(metavar="X", help="The coefficient of variation to reach at every limit.")
-    ] = 0.01,
+    target_cov: TargetCov = 0.01,
     max_samples: Annotated[
         int | None, typer.Option(metavar="N", min=1000, help="Stop after this many samples, target met or not.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the study that a case file describes."""
-    if not 0 < target_cov < 1:
-        raise typer.BadParameter(
-            f"found {target_cov}; must be above 0 and below 1 (0.01 is 1%)", param_hint="--target-cov"
-        )
     with plain_messages(), progress_bar() as progress:
         loaded = cases.load_case(case)
         use_compilation_cache()
         result = namiyoke.run(
             loaded, method=method, seed=seed, target_cov=target_cov, max_samples=max_samples, progress=progress
         )
-    if as_json:
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-    else:
-        show(result, Console(highlight=False))
-    if not result.converged:
-        raise typer.Exit(MISSED_TARGET)
+    finish(result, as_json)
 
 
+app.command()(design)
+app.command()(sensitivity)
+app.command()(factors)
 app.command()(compare)
 app.command()(reproduce)
 

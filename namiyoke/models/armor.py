@@ -47,8 +47,11 @@ class History(NamedTuple):
     """After the storm."""
 
 
-def history(armor: Armor, storms: float) -> History:
-    """Draw a lifetime. Of a fractional number of `storms`, the last occurs with the probability that is left over."""
+def weather(armor: Armor, storms: float) -> tuple[Array, Array, Array]:
+    """Draw each storm's offshore height, its height at the structure, and the noise in its damage.
+
+    Of a fractional number of `storms`, the last occurs with the probability that is left over.
+    """
     with numpyro.plate("years", math.ceil(storms)):
         offshore = jnp.maximum(numpyro.sample("offshore_height", armor.offshore), FLOOR * armor.design_height)
         offshore = offshore * positive_factor("offshore_accuracy", armor.uncertainty)
@@ -58,15 +61,25 @@ def history(armor: Armor, storms: float) -> History:
     height = jnp.broadcast_to(height, (math.ceil(storms),))
     if storms % 1:
         height = height.at[-1].multiply(last_storm(storms))
+    return offshore, height, jnp.broadcast_to(noise, height.shape)
+
+
+def accumulate(armor: Armor, height: Array, noise: Array) -> Array:
+    """The damage after each storm."""
 
     def storm(damage: Array, drawn: tuple[Array, Array]) -> tuple[Array, Array]:
-        expected = physics.damage_increment(damage, drawn[0], armor.mass, **armor.formula)
+        expected = physics.damage_increment(damage, drawn[0].astype(float), armor.mass, **armor.formula)
         added = expected + armor.scatter * positive_root(expected) * drawn[1]
         damage = jnp.maximum(damage + added, jnp.where(armor.floor, damage, 0.0))
         return damage, damage
 
-    _, damage = jax.lax.scan(storm, jnp.zeros(()), (height, jnp.broadcast_to(noise, height.shape)))
-    return History(offshore, height, damage)
+    return jax.lax.scan(storm, jnp.zeros(()), (height, noise))[1]
+
+
+def history(armor: Armor, storms: float) -> History:
+    """Draw a lifetime."""
+    offshore, height, noise = weather(armor, storms)
+    return History(offshore, height, accumulate(armor, height, noise))
 
 
 def lifetime(armor: Armor, limit: Real, *, storms: float) -> Array:

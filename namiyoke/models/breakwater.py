@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -38,10 +39,12 @@ class Breakwater(NamedTuple):
         return jnp.sqrt(offshore_height / (self.surf.steepness * physics.deep_water_length(1.0)))
 
     def wave_count(self, offshore_height: Real) -> Array:
-        """The waves in a storm, whose mean period is the significant period over 1.2."""
-        return jnp.floor(
-            1.2 * self.storm_duration / self.period(jnp.maximum(offshore_height, FLOOR * self.design_height))
-        )
+        """The whole waves in a storm, whose mean period is the significant period over 1.2.
+
+        Its derivative is that of the trend, for that of each step is 0.
+        """
+        trend = 1.2 * self.storm_duration / self.period(jnp.maximum(offshore_height, FLOOR * self.design_height))
+        return jnp.floor(trend) + (trend - jax.lax.stop_gradient(trend))
 
     def wall(self, offshore_height: Real, tide: Real, significant_height: Real) -> physics.Wall:
         """The caisson in one sea state."""

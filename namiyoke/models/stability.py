@@ -27,9 +27,9 @@ class Caisson(NamedTuple):
     tide_range: Real
     surge: Any
     """The distribution of the storm surge, or None."""
-    weight_in_water: Any = False
+    weight_in_water: Real = 0.0
     """Whether the weight's scatter is on the submerged weight, instead of on that in air."""
-    fixed_period: Any = False
+    fixed_period: Real = 0.0
     """Whether Goda's pressure takes the design period in every storm."""
 
 

@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.special import digamma, gammaln, ndtri
 from numpyro.distributions import Distribution, constraints
 
-from namiyoke.arrays import Real, nan_unless
+from namiyoke.arrays import Real, nan_unless, quarter_sine
 from namiyoke.probability import normal
 from namiyoke.probability.parameters import positive_or_nan, require, resolve
 
@@ -131,7 +131,7 @@ class Weibull(Marginal):
         return constraints.greater_than(self.location)
 
     def from_standard(self, u: Real) -> Array:
-        return self.location + self.scale * normal.hazard(u) ** (1 / self.shape_parameter)
+        return self.location + self.scale * jnp.exp(jnp.log(normal.hazard(u)) / self.shape_parameter)
 
     def to_standard(self, value: Real) -> Array:
         return normal.from_hazard(jnp.maximum((value - self.location) / self.scale, 0) ** self.shape_parameter)
@@ -364,7 +364,7 @@ class Arcsine(Marginal):
 
     def from_standard(self, u: Real) -> Array:
         upper = jnp.asarray(u) > 0
-        inset = self.width * jnp.sin(jnp.pi / 2 * normal.cdf(jnp.where(upper, -u, u))) ** 2
+        inset = self.width * quarter_sine(jnp.pi / 2 * normal.cdf(jnp.where(upper, -u, u))) ** 2
         return jnp.where(upper, self.high - inset, self.low + inset)
 
     def to_standard(self, value: Real) -> Array:

@@ -10,7 +10,7 @@ from namiyoke.studies.result import Listing, plain, versions
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TRACES = 5  # of each sampler
+_TRACES = 3  # of each sampler
 _MOST_ROWS = 8
 _PER_RUN = ("estimate", "std_error", "trace")
 
@@ -20,7 +20,7 @@ def plot_comparison(dataset: xr.Dataset) -> "Figure":
 
     There is a row of panels for each limit, up to eight; select others with `dataset.sel`.
     """
-    from namiyoke.report.style import literal, panels, series
+    from namiyoke.report.style import literal, log_scale, panels, series
 
     parts = _parts(dataset)[:_MOST_ROWS]
     figure, axes = panels(len(parts), 3, size=(4.1, 3.3))
@@ -30,15 +30,17 @@ def plot_comparison(dataset: xr.Dataset) -> "Figure":
         lines = []
         for index in range(part.sizes["sampler"]):
             one, look = part.isel(sampler=index), series(index)
-            ratios = (one.trace / one.reference).transpose("work", "repeat").values[:, :_TRACES]
-            traces.plot(one.work, ratios, color=look["color"], linewidth=0.8, alpha=0.75, drawstyle="steps-post")
+            for ratios in (one.trace / one.reference).transpose("repeat", "work").values[:_TRACES]:
+                new = np.append(True, np.diff(ratios) != 0)
+                traces.plot(one.work[new], ratios[new], color=look["color"], linewidth=0.8, alpha=0.8)
             lines += by_work.plot(one.calls, one.rmse / one.reference, **look)
             by_time.plot(one.seconds, one.rmse / one.reference, **look)
-        traces.set(xscale="log", xlabel=unit, ylabel="estimate / reference", ylim=(0.6, 1.4))
+        traces.set(xlabel=unit, ylabel="estimate / reference", ylim=(0.5, 1.5))
         traces.set_title(literal(f"{title}reference {float(part.reference):.4g}, band ±{tolerance:.0%}"), fontsize=10)
-        for panel, label in ((by_work, unit), (by_time, "seconds")):
-            panel.set(xscale="log", yscale="log", xlabel=label, ylabel="RMSE / reference")
-            panel.tick_params(axis="x", which="minor", labelbottom=False)
+        by_work.set(xlabel=unit, ylabel="RMSE / reference")
+        by_time.set(xlabel="seconds", ylabel="RMSE / reference")
+        if (part.rmse > 0).any():
+            log_scale(traces.xaxis, by_work.xaxis, by_work.yaxis, by_time.xaxis, by_time.yaxis)
     labels = [literal(label) for label in dataset.sampler.values]
     figure.legend(lines, labels, loc="outside lower center", ncols=min(len(labels), 6), frameon=False)
     return figure

@@ -52,9 +52,12 @@ def show(result: "StudyResult", console: Console) -> None:
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int = 1) -> Table:
     """The first `labels` columns are set to the left, and the rest to the right."""
-    laid = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, int(len(headings) < 8)))
+    wide = sum(3 + max(map(len, column)) for column in zip(headings, *rows, strict=True)) > 80 and labels == 1
+    laid = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, int(not wide)), show_edge=not wide)
     for index, heading in enumerate(headings):
-        laid.add_column(Text(heading), justify="left" if index < labels else "right", overflow="fold")
+        laid.add_column(
+            Text(heading), justify="left" if index < labels else "right", overflow="fold", no_wrap=wide and not index
+        )
     for row in rows:
         laid.add_row(*(Text(printable(cell)) for cell in row))
     return laid

@@ -1,11 +1,13 @@
 """Araki, Fujiwara and Deguchi: cover stones on an artificial reef."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 from numpyro.infer import Predictive
 
+from namiyoke.errors import ValidityWarning
 from namiyoke.models import physics
 from namiyoke.models.reef import SPHERES, spheres
 from namiyoke.reproduction.findings import Reproduction, holds, paper_case, printed, span, uncheckable
@@ -43,7 +45,9 @@ def reproduce(seed: int) -> Reproduction:
         for place, slope in (("crest", 0.0), ("slope", _SLOPE))
         for lift in (0.0, 0.5)
     }
-    dynamic = chances(_VELOCITIES, **_DYNAMIC)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ValidityWarning)  # of the lowest velocities, whose probabilities plot as 0
+        dynamic = chances(_VELOCITIES, **_DYNAMIC)
     widths = [np.diff(np.interp([0.1, 0.9], curve, _VELOCITIES))[0] for curve in (dynamic, curves["crest", 0.0])]
     by_period = [solve(_PROBE, flow__period=period, **_DYNAMIC)[0] for period in _PERIODS]
     spread = np.ptp([item.value for item in by_period]) / by_period[1].value

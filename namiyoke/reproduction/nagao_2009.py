@@ -165,7 +165,7 @@ def _proposals(seed: int) -> list[Finding]:
             "crude > IS1 > IS2 > IS3",
             "variances of " + ", ".join(f"{x:.2f}" for x in ratios) + " times IS3's",
             np.diff([*ratios, 1]) < 0,
-            "On case 3. Our sections fail mainly in a high storm, so shifting the friction alone gains little.",
+            "On case 3. Our sections need a high storm to fail, so shifting the friction alone gains little.",
         ),
         printed(
             "Trials to stay within ±3%, over IS3's: crude, IS1, IS2",

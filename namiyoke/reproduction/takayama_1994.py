@@ -19,14 +19,14 @@ _DESIGN = len(study.RATIOS) // 2
 # What each reading changes in the case, and in the model.
 _READINGS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "Ours": ({}, {}),
-    "The weight's scatter on the submerged weight": ({}, {"weight_in_water": True}),
-    "That, and the design period in every storm's pressure": ({}, {"weight_in_water": True, "fixed_period": True}),
+    "The weight's scatter on the submerged weight": ({}, {"weight_in_water": 1.0}),
+    "That, and the design period in every storm's pressure": ({}, {"weight_in_water": 1.0, "fixed_period": 1.0}),
     "A tide of 2 m": ({"site__tide_range": 2.0}, {}),
     "A repair at half the cost": ({"cost__repair_factor": 0.5}, {}),
     "A repair at twice the cost": ({"cost__repair_factor": 2.0}, {}),
     "No sand piles": ({"cost__prices__sand_piles": 0.0}, {}),
     "Discounting at 4%": ({"cost__discount_rate": 0.04}, {}),
-    "The submerged weight, and a repair at half the cost": ({"cost__repair_factor": 0.5}, {"weight_in_water": True}),
+    "The submerged weight, and a repair at half the cost": ({"cost__repair_factor": 0.5}, {"weight_in_water": 1.0}),
 }
 
 

@@ -5,6 +5,8 @@ year is drawn on its own from one small mixture: mostly the model itself, and no
 cross-entropy method fits the shifts and how often they are used.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from namiyoke.sampling.evaluation import Evaluator
@@ -20,43 +22,65 @@ _MOST_LEVELS = 30
 _SWEEPS = 15
 
 
-def run_alike_terms(
-    margin: Evaluator, terms: int, direction: np.ndarray, rng: np.random.Generator, stop: Stop
-) -> SamplingResult:
-    """The problem's first sites, one for each entry of `direction`, are vectors of `terms`. Any later ones stay as is.
+class Terms(NamedTuple):
+    """A proposal for a problem whose first sites are vectors of `terms`. Any later variables stay as they are."""
+
+    mixture: Mixture
+    """For one term."""
+    terms: int
+    dimension: int
+
+    def sample(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points of the problem, their log weights, and their terms: shape (size, terms, sites)."""
+        rows = self.mixture.sample(rng, size * self.terms)
+        each = rows.reshape(size, self.terms, -1)
+        rest = rng.standard_normal((size, self.dimension - each[0].size))
+        u = np.hstack([each.transpose(0, 2, 1).reshape(size, -1), rest])
+        return u, self.mixture.log_weight(rows).reshape(size, self.terms).sum(axis=1), each
+
+
+def fit_terms(
+    margin: Evaluator, terms: int, direction: np.ndarray, rng: np.random.Generator, budget: int
+) -> tuple[Terms, int, bool]:
+    """The proposal, the levels that it took, and whether they reached the failure region.
 
     `direction` is a rough guess at the way in which one term must move to bring failure nearer.
     """
-    sites, unit = len(direction), direction / np.linalg.norm(direction)
-    proposal = _mixture(np.outer([3.0, 1.5], unit), np.array([0.3, 1.0]) / terms)
-
-    def draw(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        rows = proposal.sample(rng, count * terms)
-        each = rows.reshape(count, terms, sites)
-        rest = rng.standard_normal((count, margin.dimension - terms * sites))
-        margins = margin(np.hstack([each.transpose(0, 2, 1).reshape(count, -1), rest]))
-        return margins, proposal.log_weight(rows).reshape(count, terms).sum(axis=1), each
-
-    count, levels, arrivals = margin.batch(int(np.clip(stop.budget // 20, 100, _PER_LEVEL))), 0, 0
-    while arrivals < 2 and levels < _MOST_LEVELS and margin.calls + count <= 2 * stop.budget / 3:
-        margins, log_weights, each = draw(count)
+    unit = direction / np.linalg.norm(direction)
+    mixture = _mixture(np.outer([3.0, 1.5], unit), np.array([0.3, 1.0]) / terms)
+    size, levels, arrivals = margin.batch(int(np.clip(budget // 20, 100, _PER_LEVEL))), 0, 0
+    while arrivals < 2 and levels < _MOST_LEVELS and margin.calls + size <= 2 * budget / 3:
+        u, log_weights, each = Terms(mixture, terms, margin.dimension).sample(rng, size)
+        margins = margin(u)
         threshold, levels = np.quantile(margins, _ELITE, method="lower"), levels + 1
         arrivals += threshold <= 0
         elite = margins <= 0 if threshold <= 0 else margins < threshold  # strictly below, to step off a plateau
         if elite.any():
-            proposal = _refit(proposal, each[elite], tempered(log_weights[elite], elite.sum() / 5))
+            mixture = _refit(mixture, each[elite], tempered(log_weights[elite], elite.sum() / 5))
         else:
-            proposal = _mixture(1.3 * np.array([c.centre for c in proposal.components[1:]]), proposal.shares[1:])
+            mixture = _mixture(1.3 * np.array([c.centre for c in mixture.components[1:]]), mixture.shares[1:])
+    # A wider twin of each shifted component keeps the weights light where the failure region bends.
+    twins = [Gaussian.round(component.centre, 1.5) for component in mixture.components[1:]]
+    shares = mixture.shares
+    mixture = Mixture([*mixture.components, *twins], [shares[0], *(0.7 * shares[1:]), *(0.3 * shares[1:])])
+    return Terms(mixture, terms, margin.dimension), levels, bool(arrivals)
+
+
+def run_alike_terms(
+    margin: Evaluator, terms: int, direction: np.ndarray, rng: np.random.Generator, stop: Stop
+) -> SamplingResult:
+    """Fit the proposal, and then sample it."""
+    proposal, levels, arrived = fit_terms(margin, terms, direction, rng, stop.budget)
+
+    def draw(wanted: int) -> tuple[np.ndarray, np.ndarray]:
+        u, log_weights, _ = proposal.sample(rng, min(wanted, margin.batch(wanted) // 4 + 1))
+        return margin(u), log_weights
 
     log = Log("importance_sampling", stop)
-    log.steps.append(f"adapted over {levels} level(s) of {count:,} points")
-    return run_importance(
-        log,
-        margin,
-        lambda wanted: draw(min(wanted, margin.batch(wanted) // 4 + 1))[:2],
-        heaviest=float(np.exp(min(-terms * np.log(proposal.shares[0]), 600))),
-        fault="" if arrivals else "the levels did not reach the failure region",
-    )
+    log.steps.append(f"adapted over {levels} level(s)")
+    heaviest = float(np.exp(min(-terms * np.log(proposal.mixture.shares[0]), 600)))
+    fault = "" if arrived else "the levels did not reach the failure region"
+    return run_importance(log, margin, draw, heaviest=heaviest, fault=fault)
 
 
 def _mixture(centres: np.ndarray, shares: np.ndarray) -> Mixture:

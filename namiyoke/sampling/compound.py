@@ -68,6 +68,11 @@ def repeated(single: np.ndarray, count: np.ndarray | float) -> np.ndarray:
     return total
 
 
+def repeated_smoothly(single: Real, count: Real) -> Array:
+    """`repeated` for a whole `count`, as a function that JAX can differentiate in the count too."""
+    return -jnp.expm1(count * jnp.log1p(-(1 - 1e-12) * single))
+
+
 def at_least_once(chance: Estimate, count: float) -> Estimate:
     """The probability that an event happens in any of `count` independent trials."""
     p, error = chance.value, chance.std_error

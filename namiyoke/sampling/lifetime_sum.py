@@ -130,7 +130,7 @@ def _apply(sample: WeightedSample, years: float, limits: Sequence[float], seed: 
         return years * np.where(room < 0, 1.0, above[np.searchsorted(atoms, room, side="right")])
 
     columns = []
-    for limit in limits:
+    for limit in np.multiply(limits, 1 + 1e-12):  # a sum that equals a limit but for rounding does not pass it
         copies = (sums > limit).mean(axis=1) @ several
         value = kept[1] * np.count_nonzero(classes > limit) / max(len(classes), 1) + copies.mean()
         # Scramblings that agree know the result to one point at best.

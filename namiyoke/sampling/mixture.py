@@ -54,7 +54,8 @@ class Mixture:
         weights = np.ones(len(components)) if shares is None else np.asarray(shares, float)
         self.shares = weights / weights.sum()
         self._centres = np.array([component.centre for component in self.components])
-        self._shifts_only = all(component.rest == 1 and not component.scales.size for component in self.components)
+        self._widths = np.array([component.rest for component in self.components])[:, None]
+        self._round = not any(component.scales.size for component in self.components)
 
     @classmethod
     def blend(cls, *parts: tuple[float, "Mixture"]) -> "Mixture":
@@ -65,8 +66,8 @@ class Mixture:
     def place(self, selector: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Map uniforms, which pick the components in order, and rows of standard normals to the mixture."""
         chosen = np.searchsorted(np.cumsum(self.shares)[:-1], selector)
-        if self._shifts_only:
-            return z + self._centres.take(chosen, axis=0)
+        if self._round:
+            return z * self._widths.take(chosen, axis=0) + self._centres.take(chosen, axis=0)
         u = np.empty_like(z)
         for index, component in enumerate(self.components):
             rows = chosen == index
@@ -79,8 +80,12 @@ class Mixture:
 
     def log_ratios(self, u: np.ndarray) -> np.ndarray:
         """Each component's `log_ratio` plus the log of its share: shape (components, rows)."""
-        if self._shifts_only:
-            ratios = self._centres @ u.T - np.sum(self._centres**2, axis=1, keepdims=True) / 2
+        if self._round:
+            precision = self._widths**-2.0
+            ratios = (precision * self._centres) @ u.T + (1 - precision) / 2 * np.einsum("ij,ij->i", u, u)
+            ratios -= precision * np.sum(self._centres**2, axis=1, keepdims=True) / 2 + u.shape[1] * np.log(
+                self._widths
+            )
         elif len(self.components) <= max(u.shape[1], 8) or u.shape[1] > 12:
             ratios = np.stack([component.log_ratio(u) for component in self.components])
         else:  # quicker as one product with the monomials of u

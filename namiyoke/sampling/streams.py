@@ -44,16 +44,24 @@ def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def standard_normals(key: Array, dimension: int, count: int) -> Array:
-    """An array of shape (dimension, count), for an even `count`, by Box and Muller's method.
+    """An array of shape (dimension, count), for an even `count`."""
+    return box_muller(jax.lax.optimization_barrier(random_bits(key, dimension, count // 2))).astype(float)
 
-    They are made in single precision, so they have seven digits. The radius has 40 bits, and so reaches 7.5.
+
+def random_bits(key: Array, rows: int, columns: int) -> Array:
+    """Words of 64 bits. Made in a kernel of their own, they are not made afresh for each use, as they are if fused."""
+    high, low = threefry(key, jnp.arange(rows)[:, None], jnp.arange(columns)[None, :])
+    return high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64)
+
+
+def box_muller(bits: Array) -> Array:
+    """Two standard normals from each word, in twice as many columns.
+
+    They are in single precision, so they have seven digits. The radius has 40 bits, and so reaches 7.5.
     """
-    high, low = threefry(key, jnp.arange(dimension)[:, None], jnp.arange(count // 2)[None, :])
-    # Packed behind a barrier, or the compiler would make the bits afresh for each use.
-    bits = jax.lax.optimization_barrier(high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64))
     high, low = (bits >> 32).astype(jnp.uint32), bits.astype(jnp.int32)
     uniform = (high.astype(jnp.float32) + ((low & 0xFF).astype(jnp.float32) + 0.5) * 2.0**-8) * 2.0**-32
     radius = jnp.sqrt(jnp.maximum(-2 * jnp.log(uniform), 1e-8))
     sine, cosine = sine_cosine(((low >> 8 & 0x7FFFFF).astype(jnp.float32) + 0.5) * (jnp.pi * 2.0**-23))
     pair = jax.lax.optimization_barrier((radius * cosine, jnp.where(low < 0, radius, -radius) * sine))
-    return jnp.concatenate(pair, axis=1).astype(float)
+    return jnp.concatenate(pair, axis=1)

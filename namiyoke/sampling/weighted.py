@@ -30,10 +30,10 @@ class WeightedSample:
             raise ValueError("weights must be finite and 0 or more, with one for each amount")
         if not np.all((amounts >= 0) & (amounts < np.inf)):
             raise ValueError("amounts must be finite, and 0 or more")
-        powers = weights[:, None] ** np.array([1, 2, 4])
+        rows, zero = np.array([amounts, weights, square := weights * weights, square * square]), amounts == 0
         self.count += len(amounts)
-        self._rows[-1, 1:] += powers[amounts == 0].sum(axis=0)
-        self._waiting.append(np.column_stack([amounts, powers])[(amounts > 0) & (powers[:, 0] > 0)])
+        self._rows[-1] += rows @ zero
+        self._waiting.append(rows.compress(~zero & (weights > 0), axis=1).T)
         if sum(map(len, self._waiting)) > _MOST_ROWS:
             self._sorted()
 
@@ -82,12 +82,14 @@ class WeightedSample:
         above = np.concatenate([[0], np.cumsum(probabilities)])
         totals = np.concatenate([[0], np.cumsum(probabilities * self.amounts[:-1])])
         boundaries = np.arange(min(math.ceil(above[-1] * count * (1 - 1e-12)), count) + 1) / count
-        return np.maximum(np.diff(np.interp(boundaries, above, totals)) * count, 0)
+        # Rounding must not lift a class of equal amounts above them, where it would pass a limit that they only reach.
+        ends = self.amounts[np.searchsorted(above, boundaries, side="right") - 1]
+        return np.clip(np.diff(np.interp(boundaries, above, totals)) * count, ends[1:], ends[:-1])
 
     def _sorted(self) -> np.ndarray:
         if self._waiting:
             rows, self._waiting = np.concatenate([self._rows, *self._waiting]), []
-            rows = rows[np.argsort(-rows[:, 0], kind="stable")]
+            rows = rows.take(np.argsort(-rows[:, 0]), axis=0)
             self._rows = rows if len(rows) <= _MOST_ROWS else np.concatenate([_merged(rows[:-1]), rows[-1:]])
         return self._rows
 

@@ -45,15 +45,10 @@ def run(
     study = study_of(loaded)
     methods = study.methods(loaded)
     method = choose("method", next(iter(methods)) if method is None else method, list(methods))
-    try:
-        seed, target_cov = check_seed(seed), check_target(target_cov)
-        budget = methods[method] if max_samples is None else check_count("max_samples", max_samples, FEWEST_SAMPLES)
-    except ValueError as error:
-        raise CaseError(str(error)) from None
-
+    seed, stop = checked(seed, target_cov, methods[method] if max_samples is None else max_samples, progress)
     with stopwatch() as seconds:
         prepared = prepare(loaded)
-        result = study.solve(prepared, method, seed, Stop(target_cov, budget, progress))
+        result = study.solve(prepared, method, seed, stop)
     for message in result.warnings:
         warnings.warn(message, ValidityWarning, stacklevel=2)
     if result.reason:
@@ -69,6 +64,15 @@ def case_model(case: CaseSource) -> Callable[..., Any]:
     """
     loaded = load_case(case)
     return study_of(loaded).model(prepare(loaded))
+
+
+def checked(seed: int, target_cov: float, budget: int, progress: Progress | None) -> tuple[int, Stop]:
+    """The options that every study takes. Raises `CaseError` for a bad one."""
+    try:
+        budget = check_count("max_samples", budget, FEWEST_SAMPLES)
+        return check_seed(seed), Stop(check_target(target_cov), budget, progress)
+    except ValueError as error:
+        raise CaseError(str(error)) from None
 
 
 def study_of(case: Case) -> ModuleType:

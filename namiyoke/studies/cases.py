@@ -1,7 +1,7 @@
 """Finding, reading and validating cases."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from namiyoke.errors import CaseError
+from namiyoke.files.sites import read_sites
 from namiyoke.files.text import read_toml
 from namiyoke.studies.armor.case import ArmorCase
 from namiyoke.studies.combination.case import CombinationCase
@@ -25,6 +26,8 @@ SCHEMAS: dict[str, type[Case]] = {
     "combination": CombinationCase,
 }
 
+MOST_SITES = 2000
+
 CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
 """The path of a case file, its tables as a dictionary, or a loaded case."""
 
@@ -34,7 +37,26 @@ def load_case(source: CaseSource) -> Any:
     if isinstance(source, Case):
         return source
     tables = _plain(source) if isinstance(source, Mapping) else read_toml(Path(source))
-    label = "case" if isinstance(source, Mapping) else os.fspath(source)
+    return _validated(tables, "case" if isinstance(source, Mapping) else os.fspath(source))
+
+
+def load_sites(sources: Iterable[CaseSource]) -> list[Any]:
+    """Sliding cases. The path of a CSV table stands for all its rows."""
+    cases = []
+    for source in sources:
+        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+            cases += [_validated({"study": "sliding"} | tables, label) for label, tables in read_sites(Path(source))]
+        else:
+            cases.append(load_case(source))
+    for case in cases:
+        if case.study != "sliding":
+            raise case.fault("study", f"found {case.study!r}; a site must be a sliding case")
+    if not 1 <= len(cases) <= MOST_SITES:
+        raise CaseError(f"sites: found {len(cases):,}; must be from 1 to {MOST_SITES:,}")
+    return cases
+
+
+def _validated(tables: dict[str, Any], label: str) -> Any:
     if "study" not in tables:
         slip = next((key for key in tables if nearest(key, ["study"])), None)
         fault = "study: missing" if slip is None else f"{slip}: unknown key; did you mean study?"

@@ -1,9 +1,10 @@
 """From a case's tables to its storms, its design wave and its random factors."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.arrays import Real
@@ -23,7 +24,7 @@ class Sea(NamedTuple):
     """A case's storms."""
 
     offshore: Marginal
-    height: float
+    height: Any
     """The 50-year H0."""
     surf: physics.SurfZone
 
@@ -31,7 +32,12 @@ class Sea(NamedTuple):
 def distribution(table: Extremes) -> Marginal:
     """The table's distribution. Gumbel is the GEV of shape 0."""
     family = {"weibull": Weibull, "gumbel": GEV, "gev": GEV, "gpd": GeneralizedPareto}[table.distribution]
-    return family(shape=table.shape or 0.0, scale=table.scale, location=table.location, validate_args=False)
+    return family(
+        shape=0.0 if table.shape is None else table.shape,
+        scale=table.scale,
+        location=table.location,
+        validate_args=False,
+    )
 
 
 @jax.jit
@@ -44,12 +50,11 @@ def return_value(storms: Marginal, years: Real, rate: Real) -> Array:
 def design_sea(case: LifetimeCase) -> Sea:
     """Raises `CaseError` for a 50-year wave that cannot be."""
     waves, offshore = case.waves, distribution(case.waves)
-    height, length = map(float, _design_wave(offshore, waves.rate, waves.period or 1.0))
+    height, steepness = map(float, _design_wave(offshore, waves.rate, waves.period, waves.steepness))
     if not 0.01 <= height <= 100:
         raise case.fault(
             "waves.scale", f"with waves.location it gives a 50-year wave of {height:.3g} m; must be from 0.01 to 100 m"
         )
-    steepness = waves.steepness or height / length
     if steepness > STEEPEST:
         raise case.fault(
             "waves.period",
@@ -60,8 +65,20 @@ def design_sea(case: LifetimeCase) -> Sea:
 
 
 @jax.jit
-def _design_wave(offshore: Marginal, rate: float, period: float) -> tuple[Array, Array]:
-    return return_value(offshore, DESIGN_RETURN_PERIOD, rate), physics.deep_water_length(period)
+def _design_wave(offshore: Marginal, rate: float, period: Any, steepness: Any) -> tuple[Array, Array]:
+    height = return_value(offshore, DESIGN_RETURN_PERIOD, rate)
+    return height, height / physics.deep_water_length(period) if steepness is None else steepness
+
+
+def traced_sea(case: LifetimeCase) -> Sea:
+    """`design_sea` for a case whose numbers are being differentiated, and so cannot be checked."""
+    waves, offshore = case.waves, distribution(case.waves)
+    height, steepness = _design_wave(offshore, waves.rate, waves.period, waves.steepness)
+    # The table depends on two numbers. Linearising it in those spares every other input a pass through it.
+    point = jnp.stack([steepness, case.site.seabed_slope])
+    here = jax.lax.stop_gradient(point)
+    slopes, table = jax.jacfwd(lambda x: (physics.surf_zone(*x).table,) * 2, has_aux=True)(here)
+    return Sea(offshore, height, physics.SurfZone(point[0], point[1], table + slopes @ (point - here)))
 
 
 def factors(uncertainty: Table) -> dict[str, Factor]:

@@ -97,7 +97,7 @@ class Factor(Table):
     @property
     def deviation(self) -> float:
         """The standard deviation, however it was given."""
-        return self.std if self.std is not None else self.bias * (self.cov or 0.0)
+        return self.std if self.std is not None else self.bias * (0.0 if self.cov is None else self.cov)
 
 
 class Defaulted(Table):

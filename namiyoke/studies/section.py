@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from namiyoke.arrays import Real
 from namiyoke.kernels import kernel
 from namiyoke.models import physics
 from namiyoke.models.breakwater import Breakwater
-from namiyoke.studies.offshore import design_sea, factors, sea_ranges
+from namiyoke.studies.offshore import Sea, design_sea, factors, sea_ranges
 from namiyoke.studies.validity import Range, factor_ranges, outside
 
 
@@ -57,24 +58,7 @@ def prepare(case: Any, level: float | None = None) -> Section:
     """
     waves, site, caisson = case.waves, case.site, case.caisson
     sea, level = design_sea(case), site.tide if level is None else level
-    scale = caisson.section_unit_weight / caisson.materials.unit_weight
-    draft = Breakwater(
-        offshore=sea.offshore,
-        design_height=sea.height,
-        surf=sea.surf,
-        storm_duration=getattr(waves, "duration", 0.0),
-        angle=waves.angle,
-        depth=site.depth,
-        tide=level,
-        base_depth=caisson.base_depth,
-        mound_depth=caisson.mound_depth,
-        berm_width=caisson.berm_width,
-        crest_level=math.nan if caisson.crest_level is None else caisson.crest_level,
-        width=math.nan if caisson.width is None else caisson.width,
-        friction=caisson.friction,
-        materials={name: (material.share, scale * material.unit_weight) for name, material in caisson.materials},
-        uncertainty=factors(case.uncertainty),
-    )
+    draft = assemble(case, sea, level)
     sized = _size(
         draft, caisson.section_unit_weight, caisson.safety_factor, approximate=caisson.design_waves == "approximate"
     )
@@ -97,6 +81,29 @@ def prepare(case: Any, level: float | None = None) -> Section:
         *factor_ranges(case.uncertainty, exempt=("tide", "force_accuracy")),
     ]
     return Section(filled, breakwater, design, least, outside(ranges))
+
+
+def assemble(case: Any, sea: Sea, level: Real) -> Breakwater:
+    """The case's numbers, which may be traced. A crest or a width that it leaves open is NaN."""
+    waves, site, caisson = case.waves, case.site, case.caisson
+    scale = caisson.section_unit_weight / caisson.materials.unit_weight
+    return Breakwater(
+        offshore=sea.offshore,
+        design_height=sea.height,
+        surf=sea.surf,
+        storm_duration=getattr(waves, "duration", 0.0),
+        angle=waves.angle,
+        depth=site.depth,
+        tide=level,
+        base_depth=caisson.base_depth,
+        mound_depth=caisson.mound_depth,
+        berm_width=caisson.berm_width,
+        crest_level=math.nan if caisson.crest_level is None else caisson.crest_level,
+        width=math.nan if caisson.width is None else caisson.width,
+        friction=caisson.friction,
+        materials={name: (material.share, scale * material.unit_weight) for name, material in caisson.materials},
+        uncertainty=factors(case.uncertainty),
+    )
 
 
 @partial(kernel, static=("approximate",))

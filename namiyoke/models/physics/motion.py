@@ -7,11 +7,13 @@ Only the phases at which it starts and stops are found by iteration. The distanc
 errors enter at second order, and there is no time step that could miss a peak.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from namiyoke.arrays import Real, positive_root, sine_cosine
+from namiyoke.arrays import Real, at_stationary, positive_root, sine_cosine
 from namiyoke.constants import GRAVITY, SEA_DENSITY
 from namiyoke.models.physics.force_history import ForceHistory
 from namiyoke.models.physics.pulse import Integrals, Pulse
@@ -40,7 +42,8 @@ def sliding_distance(
     resistance = jnp.where(stays, 0.9, friction * submerged_weight / (force_factor * peak))
     unit = ForceHistory(lifted.period, lifted.duration, *(part / peak for part in lifted[2:]))
     scale = force_factor * peak / mass * (history.period / (2 * jnp.pi)) ** 2
-    return jnp.where(stays, 0.0, scale * jnp.maximum(_distance(unit.pulses(), resistance), 0))
+    distance = at_stationary(_distance, _phases, (unit.pulses(), resistance))
+    return jnp.where(stays, 0.0, scale * jnp.maximum(distance, 0))
 
 
 @jax.jit
@@ -53,9 +56,23 @@ def _net(pulses: tuple[Pulse, Pulse], resistance: Array, phase: Array) -> Integr
     return Integrals(slope, value - resistance, first - resistance * phase, second - resistance * phase**2 / 2)
 
 
-def _distance(pulses: tuple[Pulse, Pulse], resistance: Array) -> Array:
-    """The distance for a unit mass, a unit peak drive and a period of 2π."""
-    force, uplift = pulses
+class _Phases(NamedTuple):
+    """Of the first start and stop; and of the start under the sine, which counts only if the caisson `restarts`."""
+
+    start: Array
+    stop: Array
+    on_sine: Array
+    restarts: Array
+    coasts: Array
+
+
+def _last_speed(pulses: tuple[Pulse, Pulse], resistance: Array, at_start: Integrals) -> Array:
+    """When the load ends, if the caisson has not stopped."""
+    return sum(2 * part.amplitude + part.excess for part in pulses) - resistance * jnp.pi - at_start.first
+
+
+def _phases(load: tuple[tuple[Pulse, Pulse], Array]) -> _Phases:
+    (force, uplift), (pulses, resistance) = load[0], load
     crest, amplitude = force.crest, force.amplitude + uplift.amplitude
     sine_moves = amplitude > resistance
     on_sine = _arcsine(resistance / jnp.where(sine_moves, amplitude, 2 * resistance))
@@ -67,19 +84,23 @@ def _distance(pulses: tuple[Pulse, Pulse], resistance: Array) -> Array:
 
     second_hump = sine_moves & (on_sine > jnp.maximum(force.end, uplift.end))
     restarts = second_hump & (_net(pulses, resistance, on_sine).first < at_start.first)
-    last_speed = 2 * amplitude + force.excess + uplift.excess - resistance * jnp.pi - at_start.first
-    coasts = ~restarts & (last_speed > 0)
+    coasts = ~restarts & (_last_speed(pulses, resistance, at_start) > 0)
 
     # Exact for the triangle alone; a caisson that the sine carries on stops later.
     guess = crest + (1 + 2**0.5) * (crest - start)
     guess = jnp.where(sine_moves & ~restarts, jnp.maximum(guess, _sine_stop(on_sine)), guess)
     low = jnp.where(second_hump & ~restarts, jnp.pi / 2, crest)
     stop = _stop(pulses, resistance, at_start.first, guess, low, jnp.where(restarts, on_sine, jnp.pi))
-    stop = jnp.where(coasts, jnp.pi, stop)
+    return _Phases(start, jnp.where(coasts, jnp.pi, stop), on_sine, restarts, coasts)
 
+
+def _distance(load: tuple[tuple[Pulse, Pulse], Array], phases: _Phases) -> Array:
+    """The distance for a unit mass, a unit peak drive and a period of 2π."""
+    (pulses, resistance), (start, stop, on_sine, restarts, coasts) = load, phases
+    at_start, amplitude = _net(pulses, resistance, start), pulses[0].amplitude + pulses[1].amplitude
     first = _net(pulses, resistance, stop).second - at_start.second - at_start.first * (stop - start)
-    coasting = jnp.where(coasts, last_speed**2 / (2 * resistance), 0.0)
-    return first + coasting + jnp.where(restarts, amplitude * _sine_distance(on_sine), 0.0)
+    coasting = jnp.where(coasts, _last_speed(pulses, resistance, at_start) ** 2 / (2 * resistance), 0.0)
+    return first + coasting + jnp.where(restarts, _sine_distance(amplitude, resistance, on_sine), 0.0)
 
 
 def _stop(pulses: tuple[Pulse, Pulse], resistance: Array, datum: Array, guess: Array, low: Array, high: Array) -> Array:
@@ -122,10 +143,10 @@ def _sine_stop(start: Array) -> Array:
     return jnp.minimum(jnp.pi / 2 + 2 * lead * (1 + lead**2 / 20 + lead**4 / 90), jnp.pi)
 
 
-def _sine_distance(start: Array) -> Array:
-    """The distance under a unit half sine alone, against a resistance of sin(start)."""
+def _sine_distance(amplitude: Array, resistance: Array, start: Array) -> Array:
+    """The distance under a half sine alone, which starts the caisson at the phase `start`."""
     stop = _sine_stop(start)
-    (resistance, start_cosine), (stop_sine, stop_cosine), span = sine_cosine(start), sine_cosine(stop), stop - start
-    speed = start_cosine - stop_cosine - resistance * span
+    (start_sine, start_cosine), (stop_sine, stop_cosine), span = sine_cosine(start), sine_cosine(stop), stop - start
+    speed = amplitude * (start_cosine - stop_cosine) - resistance * span
     coasting = jnp.where(stop >= jnp.pi, jnp.maximum(speed, 0) ** 2 / (2 * resistance), 0.0)
-    return start_cosine * span - (stop_sine - resistance) - resistance * span**2 / 2 + coasting
+    return amplitude * (start_cosine * span - (stop_sine - start_sine)) - resistance * span**2 / 2 + coasting

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from namiyoke.arrays import Real, positive_root, sine_cosine
+from namiyoke.arrays import Real, at_stationary, positive_root, sine_cosine
 
 
 class Integrals(NamedTuple):
@@ -65,7 +65,13 @@ class Pulse(NamedTuple):
 @jax.jit
 def pulse(amplitude: Real, peak: Real, crest: Real) -> Pulse:
     """Find where the two curves cross. An error there changes the integrals only at second order."""
-    amplitude, peak, crest = jnp.broadcast_arrays(amplitude, peak, crest)
+    return at_stationary(
+        _pieces, _crossings, tuple(part.astype(float) for part in jnp.broadcast_arrays(amplitude, peak, crest))
+    )
+
+
+def _crossings(shape: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    amplitude, peak, crest = shape
     ratio = amplitude / jnp.where(peak > 0, peak, 1.0) * crest  # the sine's first slope over the triangle's
 
     # Rising side: sin θ/θ = 1/ratio, by the reverted series. No root unless the sine starts the steeper.
@@ -78,6 +84,11 @@ def pulse(amplitude: Real, peak: Real, crest: Real) -> Pulse:
     for _ in range(3):
         sine, cosine = sine_cosine(end)
         end = end + (2 * crest - end - ratio * sine) / (1 + ratio * cosine)
+    return start, end
+
+
+def _pieces(shape: tuple[Array, Array, Array], crossings: tuple[Array, Array]) -> Pulse:
+    (amplitude, peak, crest), (start, end) = shape, crossings
 
     def jump(phase: Array) -> tuple[Array, Array]:
         """What keeps both integrals continuous on going from the sine to the triangle."""

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from namiyoke.constants import SEA_DENSITY
 from namiyoke.studies.schema import Defaulted, Factor, Table, Thresholds
 from namiyoke.studies.sea_tables import LifetimeCase, TidalSite
+from namiyoke.studies.target_tables import ArmorTarget
 
 
 class Blocks(Table):
@@ -52,3 +53,4 @@ class ArmorCase(LifetimeCase):
     armor: Blocks = Blocks()
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
+    target: ArmorTarget | None = None

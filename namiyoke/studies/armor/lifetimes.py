@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,12 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.models.armor import STORM_VARIABLES, Armor, History, history
+from namiyoke.models.armor import STORM_VARIABLES, Armor, History, accumulate, weather
 from namiyoke.probability.estimate import Estimate, proportion, student
 from namiyoke.probability.standard_space import run_at
 from namiyoke.sampling.chunks import map_chunks
-from namiyoke.sampling.streams import standard_normals, stream_key
+from namiyoke.sampling.streams import box_muller, generator, random_bits, stream_key
 from namiyoke.sampling.weighted import WeightedSample
+
+_UNSEEN = Estimate(0.0, math.inf, (0.0, math.inf))  # of a mean, if every lifetime so far gave 0
 
 
 class Chunk(NamedTuple):
@@ -32,28 +33,48 @@ class Chunk(NamedTuple):
 
 def chunks(armor: Armor, storms: float, seed: int, budget: int) -> Iterator[Chunk]:
     """`budget` lifetimes in all."""
-    size = int(np.clip(2 ** (16 - math.ceil(storms).bit_length()), 8, 1024))
+    size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
+
+    rough = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor))
 
     def chunk(start: int) -> Chunk:
-        kept = min(size, budget - start)
-        damage, highest, *rest = jax.device_get(_chunk(armor, stream_key(seed, 0, start), kept, storms, size))
+        kept, count = min(size, budget - start), math.ceil(storms) * size
+        u = _normals(_bits(stream_key(seed, 0, start), len(STORM_VARIABLES), count // 2))
+        with jax.enable_x64(False):
+            drawn = weathers(rough, u)
+        last = generator(seed, 4, start).random(size) < storms % 1 if storms % 1 else np.ones(size, bool)
+        damage, highest, *rest = jax.device_get(_damages(armor, drawn, last, kept))
         return Chunk(damage[:kept], highest[:kept], *rest)
 
     return map_chunks(chunk, range(0, budget, size))
 
 
-@partial(jax.jit, static_argnames=("storms", "size"))
-def _chunk(armor: Armor, key: Array, kept: int, storms: float, size: int) -> tuple[Array, Array, Array, History]:
-    u = standard_normals(key, len(STORM_VARIABLES) * math.ceil(storms) + 1, size)
-    lives = jax.vmap(lambda point: run_at(point, history, armor, storms), in_axes=1, out_axes=1)(u)
-    moments = jnp.stack([lives.damage, lives.damage**2]) @ (1.0 * (jnp.arange(size) < kept))
-    return lives.damage[-1], lives.height.max(axis=0), moments, jax.tree.map(lambda leaf: leaf[:, 0], lives)
+_bits = jax.jit(random_bits, static_argnums=(1, 2))
+_normals = jax.jit(box_muller)
+
+
+@jax.jit
+def weathers(armor: Armor, u: Array) -> tuple[Array, ...]:
+    """One storm of the model at each column of `u`. Single precision is three times as quick, and gives five digits."""
+    return jax.vmap(lambda point: tuple(part[0] for part in run_at(point, weather, armor, 1)), in_axes=1)(u)
+
+
+@jax.jit
+def _damages(armor: Armor, drawn: tuple[Array, ...], last: Array, kept: int) -> tuple[Array, Array, Array, History]:
+    """The storms are cut into lifetimes. `last` says in which of them the last storm occurs."""
+    offshore, height, noise = (part.reshape(-1, len(last)) for part in drawn)
+    height = height.at[-1].multiply(last)
+    damage = jax.vmap(accumulate, in_axes=(None, 1, 1), out_axes=1)(armor, height, noise)
+    counted = 1.0 * (jnp.arange(len(last)) < kept)
+    first = History(*(part[:, 0].astype(float) for part in (offshore, height, damage)))
+    return damage[-1], height.max(axis=0).astype(float), jnp.stack([damage @ counted, damage**2 @ counted]), first
 
 
 class Tally:
     """Statistics of the lifetimes so far, in bounded memory."""
 
-    def __init__(self, limits: list[float]) -> None:
+    def __init__(self, limits: list[float], storms: float) -> None:
+        self._storms = np.minimum(np.arange(math.ceil(storms) + 1), storms)
         self.limits, self.count = np.array(limits), 0
         self.passed = np.zeros(len(limits), int)
         self.damage = WeightedSample()
@@ -82,7 +103,7 @@ class Tally:
         moments = np.column_stack([np.zeros(2), self._moments[:, :-1]])
         if storms is None:
             return self._mean(moments[:, -1])
-        return self._mean(np.array([np.interp(storms, np.arange(len(row)), row) for row in moments]))
+        return self._mean(np.array([np.interp(storms, self._storms, row) for row in moments]))
 
     def highest(self, unit: float) -> Estimate:
         """The mean of a lifetime's greatest wave, over `unit`."""
@@ -90,6 +111,8 @@ class Tally:
 
     def spread(self) -> Estimate:
         """The standard deviation of the final damage."""
+        if len(self.damage.amounts) == 1:
+            return _UNSEEN
         squares = (self.damage.amounts - self.expected().value) ** 2
         spread = math.sqrt(self.damage.probabilities @ squares * self.count / (self.count - 1))
         error, freedom = self.damage.error(squares)
@@ -112,4 +135,6 @@ class Tally:
 
     def _mean(self, moments: np.ndarray) -> Estimate:
         mean, square = moments / self.count
+        if not mean:
+            return _UNSEEN
         return student(mean, math.sqrt(max(square - mean**2, 0) / (self.count - 1)), self.count - 1, ceiling=math.inf)

@@ -21,15 +21,18 @@ from namiyoke.sampling.streams import generator
 from namiyoke.studies.armor.case import ArmorCase
 from namiyoke.studies.armor.lifetimes import Tally, chunks
 from namiyoke.studies.armor.result import ArmorResult, Quantile, Yearly, labelled
-from namiyoke.studies.offshore import design_sea, factors, sea_ranges
+from namiyoke.studies.offshore import Sea, design_sea, factors, sea_ranges
 from namiyoke.studies.result import provenance, shortfall
 from namiyoke.studies.validity import Range, factor_ranges, outside
 
 RESULT = ArmorResult
+WORSE = np.ones(len(STORM_VARIABLES))
+"""Each of a storm's variables adds to the damage."""
 _QUANTILES = (0.5, 0.05, 0.01)
 _FEWEST = 10_000  # lifetimes, for the spread and the quantiles
 _MOST_FOR_MEAN = 2_000_000  # the expected damage is pursued to the target only this far
-_RARE = 0.01  # below this, importance sampling is the quicker
+RARE = 0.01
+"""Below this probability, importance sampling is the quicker."""
 _UNSEEN = "so few of {:,} crude lifetimes were damaged that the expected damage and its spread are only rough"
 
 
@@ -52,21 +55,9 @@ def methods(_: ArmorCase) -> dict[str, int]:
 def prepare(case: ArmorCase) -> Prepared:
     """Find the design wave, and size the blocks if the case does not."""
     sea, site, blocks = design_sea(case), case.site, case.armor
-    formula = blocks.model_dump(include={"waves", "density", "gain", "onset"})
+    formula = assemble(case, sea).formula
     height, sized = map(float, _size(sea.surf, sea.height, site.depth + site.tide_range, blocks.design_damage, formula))
     mass = blocks.mass or sized
-    armor = Armor(
-        offshore=sea.offshore,
-        design_height=sea.height,
-        surf=sea.surf,
-        depth=site.depth,
-        tide_range=site.tide_range,
-        mass=mass,
-        formula=formula,
-        scatter=blocks.scatter,
-        floor=blocks.floor,
-        uncertainty=factors(case.uncertainty),
-    )
     subject = "a formula for blocks that are moved one by one"
     ranges = [
         *sea_ranges(case, sea, site.tide_range),
@@ -74,7 +65,24 @@ def prepare(case: ArmorCase) -> Prepared:
         *factor_ranges(case.uncertainty),
     ]
     filled = case.model_copy(update={"armor": blocks.model_copy(update={"mass": mass})})
-    return Prepared(filled, jax.device_put(armor), height, outside(ranges))
+    return Prepared(filled, jax.device_put(assemble(filled, sea)), height, outside(ranges))
+
+
+def assemble(case: ArmorCase, sea: Sea) -> Armor:
+    """The case's numbers, which may be traced."""
+    blocks = case.armor
+    return Armor(
+        offshore=sea.offshore,
+        design_height=sea.height,
+        surf=sea.surf,
+        depth=case.site.depth,
+        tide_range=case.site.tide_range,
+        mass=math.nan if blocks.mass is None else blocks.mass,
+        formula={key: getattr(blocks, key) for key in ("waves", "density", "gain", "onset")},
+        scatter=blocks.scatter,
+        floor=float(blocks.floor),
+        uncertainty=factors(case.uncertainty),
+    )
 
 
 @kernel
@@ -94,17 +102,21 @@ def model(prepared: Prepared) -> Callable[..., Array]:
     return margin
 
 
+def margin_at(prepared: Prepared, limit: float) -> Evaluator:
+    """The model of one limit, for a sampler."""
+    return Evaluator(Problem(partial(lifetime, storms=prepared.case.storms), prepared.armor, limit))
+
+
 def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ArmorResult:
     """Draw crude lifetimes. With `importance`, each limit that they show to be rare then gets its own sampler."""
     case = prepared.case
-    tally, rare = _crude(prepared, seed, stop, _RARE if method == "importance" else 0.0)
+    tally, rare = _crude(prepared, seed, stop, RARE if method == "importance" else 0.0)
     estimates, spent, steps, fault = tally.exceedance(), tally.count, [], ""
     for done, index in enumerate(rare):
         limit = case.limits.damage[index]
-        margin = Evaluator(Problem(partial(lifetime, storms=case.storms), prepared.armor, limit))
+        margin = margin_at(prepared, limit)
         share = replace(stop, budget=max((stop.budget - spent) // (len(rare) - done), 2), trace=None)
-        direction = np.ones(len(STORM_VARIABLES))  # each of them adds to the damage
-        result = run_alike_terms(margin, math.ceil(case.storms), direction, generator(seed, 1, index), share)
+        result = run_alike_terms(margin, math.ceil(case.storms), WORSE, generator(seed, 1, index), share)
         estimates[index], spent = Estimate(result.pf, result.std_error, result.interval), spent + result.calls
         steps.append(f"limit {limit:g}: importance sampling of {result.calls:,} lifetimes, {result.steps[0]}")
         fault = fault or (result.reason and f"at the limit {limit:g}, {result.reason}")
@@ -130,14 +142,17 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ArmorResult
         damage_by_year=tuple(
             Yearly(**vars(item), year=float(year)) for item, year in zip(yearly, [*years, case.lifetime], strict=True)
         ),
-        history={"year": np.arange(1, len(tally.first.damage) + 1) / case.waves.rate, **tally.first._asdict()},
+        history={
+            "year": np.minimum(np.arange(1, len(tally.first.damage) + 1), case.storms) / case.waves.rate,
+            **tally.first._asdict(),
+        },
         convergence=tally.convergence(),
     )
 
 
 def _crude(prepared: Prepared, seed: int, stop: Stop, rarest: float) -> tuple[Tally, list[int]]:
     """The lifetimes, and which limits they leave to importance sampling because they are below `rarest`."""
-    tally, rare = Tally(prepared.case.limits.damage), []
+    tally, rare = Tally(prepared.case.limits.damage, prepared.case.storms), []
     for chunk in chunks(prepared.armor, prepared.case.storms, seed, stop.budget):
         tally.add(chunk)
         rare = np.flatnonzero(tally.passed < rarest * tally.count).tolist()

@@ -9,6 +9,7 @@ from jax import Array
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
+from namiyoke.arrays import Real
 from namiyoke.inference.boundary import NODES, TOLERANCE, Margin, crossing, plane_probability
 from namiyoke.kernels import kernel
 from namiyoke.models.combination import Actions
@@ -18,8 +19,8 @@ _POINTS = 129
 _ZOOMS = 4
 
 
-def _margin(actions: Actions, level: Array) -> Margin:
-    return lambda first, second: level - actions.total(*actions.at(first, second))
+def _margin(actions: Actions, level: Real) -> Margin:
+    return lambda first, second: jnp.subtract(level, actions.total(*actions.at(first, second)))
 
 
 @partial(kernel, static=("nodes",))
@@ -56,17 +57,21 @@ def return_value(actions: Actions, years: float) -> float:
     return float(brentq(gap, low, high, xtol=1e-13 * high, rtol=1e-9)) if low < high and gap(low) > 0 else 0.0
 
 
-@jax.jit
-def most_likely(actions: Actions, level: Array) -> Array:
-    """The standard normal values of the pair of greatest joint density in (H, V) on the line Z = `level`."""
+def most_likely(actions: Actions, level: Real) -> tuple[Array, Array]:
+    """The standard normal values of the pair of greatest joint density in (H, V) on the line Z = `level`.
+
+    Also whether it is a true peak, and not a place where a marginal ends or the density is level.
+    """
     margin = _margin(actions, level)
 
-    def zoom(step: Array, best: Array) -> Array:
-        reach = _REACH * (4 / _POINTS) ** step
+    def zoom(best: Array, reach: Array) -> tuple[Array, Array]:
         across = jnp.clip(best[0] + reach * jnp.linspace(-1, 1, _POINTS), -_REACH, _REACH)
         _, *scores = crossing(margin, across, actions.joint.normal_correlation[0, 1])
         density = actions.joint.log_prob(jnp.column_stack(actions.at(*scores)))
-        on_line = (jnp.abs(margin(*scores)) < 1e-5 * level) & ~jnp.isnan(density)
-        return jnp.stack([across, *scores])[:, jnp.argmax(jnp.where(on_line, density, -jnp.inf))]
+        density = jnp.where((jnp.abs(margin(*scores)) < 1e-5 * level) & ~jnp.isnan(density), density, -jnp.inf)
+        top = jnp.argmax(density)
+        fall = density[top] - density[jnp.clip(top + np.array([-1, 1]), 0, _POINTS - 1)]
+        return jnp.stack([across, *scores])[:, top], jnp.isfinite(fall).all() & (fall.min() > 0) & (fall.sum() > 1e-7)
 
-    return jax.lax.fori_loop(0, _ZOOMS, zoom, jnp.zeros(3))[1:]
+    best, peaked = jax.lax.scan(zoom, jnp.zeros(3), _REACH * (4 / _POINTS) ** jnp.arange(_ZOOMS))
+    return best[1:], peaked[0]

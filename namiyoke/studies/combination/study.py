@@ -90,6 +90,11 @@ def _marginal(case: CombinationCase, name: str) -> Any:
         raise case.fault(f"{name}.{extra[0]}", f"the {label} distribution has none; it takes {', '.join(allowed)}")
     if label in ("weibull", "gamma") and keywords.get("shape", 1) < 0.1:
         raise case.fault(f"{name}.shape", f"found {keywords['shape']:g}; must be at least 0.1")
+    if label in ("gev", "gpd") and not keywords.get("shape", 1) < 1:
+        found = f"found {keywords['shape']:g}" if "shape" in keywords else "missing"
+        raise case.fault(f"{name}.shape", f"{found}; must be below 1, or the mean is infinite")
+    if abs(keywords.get("log_mean", 0)) + 10 * keywords.get("log_std", 0) > 60:
+        raise case.fault(f"{name}.log_mean", "it and log_std are those of the logarithm, and give values beyond 1e26")
     try:
         return _FAMILIES[label](**keywords)
     except (TypeError, ValueError) as error:
@@ -109,7 +114,7 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> Combination
     """Apply each rule, find the return period that its total really has, and check the exact value by sampling."""
     case, actions, level = prepared.case, prepared.actions, prepared.return_value
     weibulls = case.waves.distribution == case.wind.distribution == "weibull"
-    scores, rho = jax.device_get(_rules(actions, level, case.return_period, case.correlation, weibulls))
+    scores, rho, peaked = jax.device_get(_rules(actions, level, case.return_period, case.correlation, weibulls))
     pairs: dict[str, Any] = {}
     settled = True
     for rule, candidates in scores.items():
@@ -125,11 +130,11 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> Combination
         reason = "the quadrature has not settled"
     elif abs(check.value - 1 / case.return_period) > 6 * check.std_error:
         reason = f"sampling gives the return value a probability of {check.value:.3g}, not 1/{case.return_period:g}"
-    edge = "the joint density is greatest where a marginal ends, so the most likely pair is no interior peak"
+    edge = "the joint density is greatest where a marginal ends, or is level, so the most likely pair is no peak"
     return CombinationResult(
         **provenance(case, method, seed, stop, drawn, reason),
         **pairs,
-        warnings=(edge,) * bool(scores["most_likely"].min() < -_EDGE),
+        warnings=(edge,) * bool(not peaked or scores["most_likely"].min() < -_EDGE),
         steps=("the simplified rule's ρ′ is by quadrature, not by Liu and Der Kiureghian's formula for Weibulls",)
         * bool(rho == (exact_rho := float(np.asarray(actions.joint.normal_correlation)[0, 1])) != 0),
         normal_correlation=exact_rho,
@@ -142,22 +147,27 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> Combination
 @partial(kernel, static=("weibulls",))
 def _rules(
     actions: Actions, level: float, years: float, correlation: float, weibulls: bool
-) -> tuple[dict[str, Array], Array]:
-    """Each rule's one or two candidates as standard normal values, and the simplified rule's ρ′."""
+) -> tuple[dict[str, Array], Array, Array]:
+    """Each rule's one or two candidates as standard normal values, the simplified rule's ρ′, and `peaked`."""
     rho, laws = actions.joint.normal_correlation[0, 1], actions.joint.marginals
     if weibulls:  # the formula was fitted to moderate scatters; far outside them it gives no correlation at all
         fitted = weibull_correlation(correlation, *(law.std / law.mean for law in laws))
         rho = jnp.where(jnp.abs(fitted - rho) < 0.05, jnp.clip(fitted, -1, 1), rho)
+    likeliest, peaked = most_likely(actions, level)
     full, companion = return_score(years), return_score(jnp.minimum(years, _COMPANION_YEARS))
     wave_mean, wind_mean = (to_standard(law, mean_of(law)) for law in laws)
-    return {
-        "most_likely": most_likely(actions, level),
-        "simplified": jnp.full(2, simplified_score(years, rho)),
-        "simplified_root": jnp.full(2, simplified_score(years, rho, interpolated=False)),
-        "dnv": jnp.array([[full, companion], [companion, full]]),
-        "iec": jnp.full(2, full),
-        "turkstra": jnp.array([[full, wind_mean], [wave_mean, full]]),
-    }, rho
+    return (
+        {
+            "most_likely": likeliest,
+            "simplified": jnp.full(2, simplified_score(years, rho)),
+            "simplified_root": jnp.full(2, simplified_score(years, rho, interpolated=False)),
+            "dnv": jnp.array([[full, companion], [companion, full]]),
+            "iec": jnp.full(2, full),
+            "turkstra": jnp.array([[full, wind_mean], [wave_mean, full]]),
+        },
+        rho,
+        peaked,
+    )
 
 
 def _check(
@@ -169,7 +179,7 @@ def _check(
     radius = -ndtri(1 / years)
     centres = radius * directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-12)
     proposal = defended(Mixture([Gaussian.round(centre) for centre in centres]))
-    for means in sample_means(_passes, (actions, level), proposal, (seed, 0), stop.budget, size=16384):
+    for means in sample_means(_passes, (actions, level), proposal, (seed, 0), stop.budget, size=8192, brief=True):
         if stop.reached(means.covs[0], means.count):
             break
     return means.estimate(0), means.count

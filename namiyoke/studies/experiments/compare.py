@@ -105,10 +105,12 @@ def _truth(given: Any, computed: Sequence[Any], count: int, doubt: str) -> tuple
     listed = computed if given is None else _listed(given.tolist() if hasattr(given, "tolist") else given)
     estimates = [item if isinstance(item, Estimate) else exact(item) for item in listed]
     values, errors = np.array([(item.value, item.std_error) for item in estimates]).reshape(-1, 2).T
-    if len(values) != count or not ((values > 0) & (values < 1)).all():
-        found = f"found {values.tolist()}" if given is not None else f"came out as {values.tolist()} ({doubt})"
-        raise CaseError(f"reference: {found}; must be {count} value(s) above 0 and below 1")
-    return values, errors
+    uncertain = (values > 0) & (values < 1)
+    if given is not None and (len(values) != count or not uncertain.all()):
+        raise CaseError(f"reference: found {values.tolist()}; must be {count} value(s) above 0 and below 1")
+    if not uncertain.any():
+        raise CaseError(f"every probability came out as 0 or 1, so there is nothing to compare. {doubt}".strip())
+    return np.where(uncertain, values, np.nan), errors
 
 
 def _run_all(

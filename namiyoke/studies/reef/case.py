@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from namiyoke.studies.schema import Case, Conflict, Table, one_or_many
 from namiyoke.studies.sea_tables import BankSlope
+from namiyoke.studies.target_tables import ReefTarget
 
 Velocities = Annotated[
     list[Annotated[float, Field(ge=0, le=100)]], Field(min_length=1, max_length=100), BeforeValidator(one_or_many)
@@ -66,6 +67,7 @@ class ReefCase(Case):
     stone: Stones
     reef: Bed = Bed()
     flow: Flow
+    target: ReefTarget | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

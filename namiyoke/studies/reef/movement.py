@@ -57,8 +57,8 @@ def _quadrature(reef: Reef, velocity: float, law: str, nodes: int) -> tuple[Arra
 
 def sampled(
     reef: Reef, law: str, velocity: float, chain: np.ndarray | None, seed: tuple[int, ...], stop: Stop, *, crude: bool
-) -> tuple[Estimate, list[Estimate], int]:
-    """The probability, the three-sphere model's elasticities, and the stones drawn.
+) -> tuple[Estimate, list[Estimate], float, int]:
+    """The probability; for three spheres its elasticities and the share with a negative friction; and the stones.
 
     Unless `crude`, they are drawn where a stone starts to move, which is cheap to find. `chain` is the Jacobian
     from the tilt test.
@@ -75,8 +75,13 @@ def sampled(
             break
     moved = means.proportion(0) if plain else means.estimate(0) if means.values[0] else UNKNOWN
     scale = 1 / moved.value if moved.value else math.nan
-    slopes = [means.estimate(index, floor=-math.inf, ceiling=math.inf) for index in range(1, len(means.values))]
-    return moved, [jax.tree.map(lambda leaf: scale * leaf, slope) for slope in slopes], means.count
+    slopes = [means.estimate(index, floor=-math.inf, ceiling=math.inf) for index in range(2, len(means.values))]
+    return (
+        moved,
+        [jax.tree.map(lambda leaf: scale * leaf, slope) for slope in slopes],
+        scale * means.values[1],
+        means.count,
+    )
 
 
 def _proposal(margin: Evaluator, rng: np.random.Generator) -> Mixture:
@@ -97,7 +102,7 @@ def _outputs(law: str) -> Any:
     def outputs(inputs: tuple[Reef, Array, Array, Array], u: Array) -> Array:
         reef, velocity, chain, usual = inputs
         if law != THREE_SPHERES:
-            return 1.0 * (run_at(u, partial(models.force_balance, law=law), reef, velocity)[None] <= 0)
+            return jnp.array([1.0, 0.0]) * (run_at(u, partial(models.force_balance, law=law), reef, velocity) <= 0)
 
         def normals(statistics: Array) -> tuple[Array, Array]:
             return statistics[np.array([0, 2, 2, 2])], statistics[np.array([1, 3, 3, 3])]
@@ -108,6 +113,7 @@ def _outputs(law: str) -> Any:
 
         moved = run_at(u, models.three_spheres, reef, velocity) <= 0
         # The score's mean is 0, so taking away the usual outcome changes only the noise.
-        return jnp.append(moved, (moved - usual) * jax.grad(log_density)(reef.statistics) @ chain)
+        scores = (moved - usual) * jax.grad(log_density)(reef.statistics) @ chain
+        return jnp.hstack([moved, moved & (reef.statistics[0] + reef.statistics[1] * u[0] < 0), scores])
 
     return outputs

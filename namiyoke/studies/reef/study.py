@@ -19,6 +19,7 @@ from namiyoke.studies.validity import Range, outside, scatter_range
 
 RESULT = ReefResult
 _STEP = 0.12  # of the stone's own time scale, √(D/g′)
+_MOSTLY = 1 / 3
 _MOST_STEPS = 200_000
 
 
@@ -39,7 +40,7 @@ def methods(case: ReefCase) -> dict[str, int]:
     """Each with its budget of stones, over all the velocities."""
     if case.reef.model == THREE_SPHERES:
         return {"importance": 2_000_000, "crude": 2_000_000}
-    return {"quadrature": 0, "importance": 10_000_000, "crude": 100_000_000}
+    return {"quadrature": 10_000_000, "importance": 10_000_000, "crude": 100_000_000}
 
 
 def prepare(case: ReefCase) -> Prepared:
@@ -87,16 +88,21 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ReefResult:
     """One velocity after another. Each may use an equal share of the budget."""
     case, reef, law = prepared.case, prepared.reef, prepared.law
     velocities, movement, spent, reason = case.flow.velocity, [], 0, ""
+    notes = []
     for index, velocity in enumerate(velocities):
         if law != THREE_SPHERES:
             moved, elasticities, settled = integrated(reef, law, velocity)
             reason = reason or ("" if settled else f"the quadrature at {velocity:g} m/s has not settled")
         if method != "quadrature":
             share = stop.part(index, len(velocities))
-            moved, scores, drawn = sampled(
+            moved, scores, negative, drawn = sampled(
                 reef, law, velocity, prepared.chain, (seed, index), share, crude=method == "crude"
             )
             elasticities, spent = scores or elasticities, spent + drawn
+            if negative > _MOSTLY:
+                notes.append(
+                    f"at {velocity:g} m/s, {negative:.0%} of the stones that move have a negative rolling friction"
+                )
         movement.append(
             Movement(**vars(moved), velocity=velocity, elasticity=dict(zip(STATISTICS, elasticities, strict=True)))
         )
@@ -105,6 +111,7 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ReefResult:
     dynamic = law == THREE_SPHERES
     return ReefResult(
         **provenance(case, method, seed, stop, spent, reason),
+        warnings=tuple(f"{note}, so the probability rests on the tail of its normal law" for note in notes),
         movement=tuple(movement),
         floor=None if dynamic else integrated(reef, law, 0.0)[0].value,
         rolling_friction=dict(zip(("mean", "std"), reef.statistics[:2].tolist(), strict=True)) if dynamic else None,

@@ -14,6 +14,7 @@ from namiyoke.studies.schema import (
     Thresholds,
 )
 from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD, Seabed
+from namiyoke.studies.target_tables import SlidingTarget
 
 
 class Waves(WallStorms):
@@ -66,6 +67,7 @@ class SlidingCase(CaissonCase):
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
     two_stage: TwoStage = TwoStage()
+    target: SlidingTarget | None = None
 
     @model_validator(mode="after")
     def _fits_the_tide(self) -> Self:

@@ -34,7 +34,7 @@ _MOST_TERM_BLOCKS = 16
 
 
 @dataclass(frozen=True)
-class _Lifetime:
+class Lifetime:
     """From the mean of the `Integrator`'s rows to the annual probability, the expected sliding and each exceedance."""
 
     rate: float
@@ -64,7 +64,7 @@ def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
     return jax.vmap(jax.value_and_grad(index))(u)
 
 
-def _proposal(integrator: Integrator, lifetime: _Lifetime) -> tuple[RidgeProposal, int]:
+def _proposal(integrator: Integrator, lifetime: Lifetime) -> tuple[RidgeProposal, int]:
     """Weigh each slice of the ridges by how much a storm at its centre would add to each result."""
     with ThreadPoolExecutor(1) as pool:  # on a first run, this compiles the two kernels side by side
         pool.submit(integrator, np.zeros((1, _DIMENSION)), np.zeros((1, 2)))
@@ -77,20 +77,32 @@ def _proposal(integrator: Integrator, lifetime: _Lifetime) -> tuple[RidgeProposa
 
 
 def conditional(section: Section, seed: int, stop: Stop) -> Risk:
+    """The estimates alone."""
+    return adapted(section, seed, stop)[0]
+
+
+def adapted(section: Section, seed: int, stop: Stop) -> tuple[Risk, Integrator, Lifetime, RidgeProposal]:
     """Double the storms until the target is met. Start again with a finer rule if a numerical error shows."""
     case = section.case
     integrator = Integrator(section.breakwater, tuple(case.limits.sliding))
-    lifetime = _Lifetime(case.waves.rate, case.storms, len(integrator.limits))
+    lifetime = Lifetime(case.waves.rate, case.storms, len(integrator.limits))
     proposal, spent = _proposal(integrator, lifetime)
     while True:
         risk, finer = _estimate(integrator, lifetime, proposal, seed, stop, spent)
         if finer == integrator:
-            return risk
+            return risk, integrator, lifetime, proposal
         integrator, spent = finer, risk.storms
 
 
+def draw(sobol: SobolPoints, proposal: RidgeProposal, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The next `count` storms of each scrambling in turn, their lattices' shifts, and a column of their weights."""
+    cube = sobol.take(count).reshape(-1, _DIMENSION + 2)
+    u, weights = proposal.place(np.delete(cube, _SHIFTS, axis=1))
+    return u, cube[:, _SHIFTS], weights[:, None]
+
+
 def _estimate(
-    integrator: Integrator, lifetime: _Lifetime, proposal: RidgeProposal, seed: int, stop: Stop, spent: int
+    integrator: Integrator, lifetime: Lifetime, proposal: RidgeProposal, seed: int, stop: Stop, spent: int
 ) -> tuple[Risk, Integrator]:
     """The result of one rule, and the finer rule to use instead if that is needed and can be afforded."""
     sobol = SobolPoints(_DIMENSION + 2, SCRAMBLINGS, generator(seed, 0))
@@ -98,9 +110,7 @@ def _estimate(
     while True:
         # A Sobol sequence is at its most even at each power of two.
         count = min(points or _FIRST_POINTS, _BATCH, max((stop.budget - spent) // SCRAMBLINGS, 4))
-        cube = sobol.take(count).reshape(-1, _DIMENSION + 2)
-        u, weights = proposal.place(np.delete(cube, _SHIFTS, axis=1))
-        shifts, weight = cube[:, _SHIFTS], weights[:, None]
+        u, shifts, weight = draw(sobol, proposal, count)
         rows = integrator(u, shifts)
         if refinement is None:
             some = np.arange(len(u)).reshape(SCRAMBLINGS, count)[:, : CHUNK // SCRAMBLINGS].ravel()
@@ -130,14 +140,14 @@ def _estimate(
     return Risk(annual, expected, exceedance, spent, fault), finer
 
 
-def _resolution(lifetime: _Lifetime, mean: np.ndarray) -> np.ndarray:
+def _resolution(lifetime: Lifetime, mean: np.ndarray) -> np.ndarray:
     """The error in each exceedance from the neglected waves and the Laplace inversion's aliasing."""
     value = np.clip(lifetime(mean)[2:], 0, 1)
     return NEGLECTED * min(lifetime.storms * mean[0].real, 1) + compound.ALIASING * value
 
 
 def _check_rule(
-    integrator: Integrator, lifetime: _Lifetime, mean: np.ndarray, refinement: np.ndarray, error: np.ndarray, stop: Stop
+    integrator: Integrator, lifetime: Lifetime, mean: np.ndarray, refinement: np.ndarray, error: np.ndarray, stop: Stop
 ) -> tuple[Integrator, str]:
     """A finer rule if a numerical error is not well under the standard error, and what is wrong if one is."""
     value = lifetime(mean)

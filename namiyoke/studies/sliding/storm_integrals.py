@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from namiyoke.arrays import Real
 from namiyoke.kernels import kernel
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding import storm
@@ -16,6 +17,8 @@ from namiyoke.sampling import compound
 from namiyoke.sampling.chunks import blocks, map_chunks
 
 CHUNK = 128
+PULLED = 64
+"""The storms in each call of `pull_back`."""
 
 _COPIES = (
     np.array(
@@ -87,6 +90,23 @@ class Integrator:
         count = np.asarray(waves)
         compounded = compound.repeated(wave[:, 1:], count)
         return np.hstack([compounded[:, :1], count * wave[:, :1], compounded[:, 1:]])
+
+
+@kernel
+def pull_back(
+    breakwater: Breakwater, u: Array, shifts: Array, weights: Array, limit: Real, block: int, row: Array
+) -> tuple[Array, tuple[Breakwater, Array]]:
+    """A weighted sum over the storms, and its gradient in the breakwater and in `u`, by one backward pass.
+
+    Each storm adds the real part of `row` times its mean sliding followed by one block of its deficit at the `limit`.
+    """
+
+    def total(breakwater: Breakwater, u: Array) -> Array:
+        sliding, probability, _, mean, waves = _nodes(breakwater, u, shifts)
+        deficits = compound.repeated_smoothly(compound.deficit(sliding, probability, limit, block), waves)
+        return weights @ (jnp.hstack([waves * mean, deficits]) @ row).real
+
+    return jax.value_and_grad(total, argnums=(0, 1))(breakwater, u)
 
 
 @kernel

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from namiyoke.studies.caisson_tables import CaissonCase
 from namiyoke.studies.schema import Defaulted, Factor, Table
 from namiyoke.studies.sea_tables import Extremes, TidalSite
+from namiyoke.studies.target_tables import StabilityTarget
 
 Price = Annotated[float, Field(ge=0, le=1e12)]
 Length = Annotated[float, Field(ge=0, le=1e3)]
@@ -76,6 +77,7 @@ class StabilityCase(CaissonCase):
     surge: Extremes | None = None
     uncertainty: Uncertainty = Uncertainty()
     cost: Cost = Cost()
+    target: StabilityTarget | None = None
 
     @model_validator(mode="after")
     def _above_high_tide(self) -> Self:

@@ -38,7 +38,7 @@ def priced(case: StabilityCase, widths: np.ndarray, estimates: list[list[Estimat
     """Each width, from its three estimates."""
     rows = []
     for width, (sliding, overturning, either), initial, repair, slope in zip(
-        widths.tolist(), estimates, *_costs(case, widths).tolist(), strict=True
+        widths.tolist(), estimates, *cost_terms(case, widths).tolist(), strict=True
     ):
         rows.append(
             Width(
@@ -62,12 +62,12 @@ def least_cost(case: StabilityCase, curve: list[Width]) -> tuple[float, float]:
     if not np.isfinite(logs).all():
         return math.nan, math.nan
     widths = np.linspace(curve[0].width, curve[-1].width, 1001)
-    initial, _, slope = _costs(case, widths)
+    initial, _, slope = cost_terms(case, widths)
     total = initial + slope * np.exp(PchipInterpolator([item.width for item in curve], logs)(widths))
     return float(widths[total.argmin()]), float(total.min())
 
 
-def _costs(case: StabilityCase, widths: np.ndarray) -> np.ndarray:
+def cost_terms(case: StabilityCase, widths: np.ndarray) -> np.ndarray:
     """Rows: the initial cost, that of one repair, and the lifetime's repairs if every storm caused one."""
     terms = case.cost
     built, mended, years = jax.device_get(

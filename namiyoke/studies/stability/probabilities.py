@@ -23,7 +23,7 @@ from namiyoke.sampling.mixture import Gaussian, Mixture
 from namiyoke.sampling.stopping import Stop
 from namiyoke.studies.stability.result import Mode
 
-_FEWEST = 8192
+_FEWEST, _PILOT = 8192, 2048
 _PATIENCE = 2**18  # storms, beyond which only the case's own width and the cost are pursued to the target
 
 
@@ -44,11 +44,14 @@ def sampled(
 
     Unless `crude`, the storms are drawn around design points, and the force accuracy is integrated out.
     """
+    usual: np.ndarray = np.zeros((len(widths), 3))
     if crude:
         outputs, proposal = _failures, Mixture([Gaussian.round(np.zeros(len(VARIABLES)))])
     else:
-        outputs, proposal = _chances, _proposal(caisson, widths)
-    for means in sample_means(outputs, (caisson, widths), proposal, (seed, 0), stop.budget):
+        outputs, proposal = chances, proposal_for(caisson, widths)
+        (pilot,) = sample_means(outputs, (caisson, widths), proposal, (seed, 1), _PILOT, usual=usual)
+        usual = 1.0 * (pilot.values > 0.5)
+    for means in sample_means(outputs, (caisson, widths), proposal, (seed, 0), stop.budget, usual=usual):
         covs = means.covs
         pursued = [covs[0]] if crude else [covs.ravel()] if means.count < _PATIENCE else [covs[0], covs[:, 2]]
         if stop.reached(
@@ -59,7 +62,7 @@ def sampled(
     return [[estimate((row, column)) for column in range(3)] for row in range(len(widths))], means.count
 
 
-def _proposal(caisson: Caisson, widths: np.ndarray) -> Mixture:
+def proposal_for(caisson: Caisson, widths: np.ndarray) -> Mixture:
     """Unit Gaussians at the design points of some widths, and a wide one for whatever the searches miss."""
     origin, points = np.zeros(len(VARIABLES) - 1), []
     for width in (widths[0], *np.quantile(widths[1:], [0.1, 0.4, 0.7, 1.0])):
@@ -81,12 +84,12 @@ def _failures(inputs: tuple[Caisson, Array], u: Array) -> Array:
     return _with_either(1.0 * (_margins(inputs, u) <= 0))
 
 
-def _chances(inputs: tuple[Caisson, Array], u: Array) -> Array:
+def chances(inputs: tuple[Caisson, Array], u: Array) -> Array:
     """The probability of each failure given all but the force accuracy, in which the margins are linear."""
     margins, slopes = jax.jvp(lambda last: _margins(inputs, jnp.append(u, last)), (0.0,), (1.0,))
     return _with_either(normal.cdf(margins / jnp.minimum(slopes, -1e-100)))
 
 
-def _with_either(chances: Array) -> Array:
+def _with_either(modes: Array) -> Array:
     """Both modes fail above a threshold of one variable, so their union is the likelier."""
-    return jnp.column_stack([chances, chances.max(axis=1)])
+    return jnp.column_stack([modes, modes.max(axis=1)])

@@ -35,7 +35,7 @@ class Prepared(section.Section):
 
 def methods(_: StabilityCase) -> dict[str, int]:
     """Each with its budget of storms."""
-    return {"importance": 10_000_000, "crude": 100_000_000, "form": 0}
+    return {"importance": 10_000_000, "crude": 100_000_000, "form": 10_000_000}
 
 
 def prepare(case: StabilityCase) -> Prepared:
@@ -84,12 +84,16 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
         costed = [(f"P(either) at {item.width:.2f} m", item.failure_probability) for item in curve]
         reason = shortfall(labelled(own) + costed * (method != "crude"), stop, f"{spent:,} storms")
         notes += [f"FORM found no design point for {mode}" for mode in MODES if math.isnan(form[mode].beta)]
-    cheapest, lowest = least_cost(case, curve)
+    beyond = [own] * (not 0.99 * curve[0].width < own.width < 1.01 * curve[-1].width)
+    known = sorted([*curve, *beyond], key=lambda item: item.width)
+    cheapest, lowest = least_cost(case, known)
     steps = []
     if design_width != prepared.design_width:
         steps.append("no width meets the safety factor, so the curve is around the case's own width")
-    if cheapest in (curve[0].width, curve[-1].width):
-        steps.append("the least cost is at an end of the curve, and may lie beyond it")
+    if cheapest in (known[0].width, known[-1].width):
+        notes.append(
+            "the least cost is at an end of the widths tried, and may lie beyond it; `design` searches further"
+        )
     built, mended = jax.tree.map(float, quantities(layout(case, own.width)))
     return StabilityResult(
         **provenance(case, method, seed, stop, spent, reason),

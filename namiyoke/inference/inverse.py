@@ -1,0 +1,178 @@
+"""Inverse FORM, and the cheapest design that meets reliability indices, for any problems."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from scipy.optimize import Bounds, least_squares, minimize
+
+from namiyoke.arrays import STATIC
+from namiyoke.errors import ConvergenceWarning
+from namiyoke.inference.form import FormResult, form
+from namiyoke.probability.problem import Problem, require_problem
+
+Problems: TypeAlias = Callable[[Any], Problem | Sequence[Problem] | Mapping[str, Problem]]
+"""A design to its problem or problems. Each margin of a model that returns several counts on its own."""
+Targets: TypeAlias = float | Sequence[float] | Mapping[str, float]
+
+_MET = 1e-5  # in β
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, repr=False)
+class DesignSolution:
+    """A design. Its numbers are NaN unless `converged`."""
+
+    design: Any
+    """In the shape of `start`."""
+    cost: float | None
+    forms: dict[str, FormResult]
+    """Of each problem, by its name or position: at the design, or at the last one tried."""
+    converged: bool
+    active: tuple[str, ...] = field(metadata=STATIC)
+    """The problems whose β is at its target."""
+    reason: str = field(metadata=STATIC)
+
+    def __repr__(self) -> str:
+        cost = "" if self.cost is None else f", cost {self.cost:.6g}"
+        head = f"Design {self.design}{cost}" if self.converged else f"No design was found: {self.reason}"
+        lines = [
+            f"  {name}: beta = {r.beta:.6f}{' (active)' * (name in self.active)}" for name, r in self.forms.items()
+        ]
+        return "\n".join([head, *lines])
+
+
+def inverse_form(problems: Problems, *, beta: Targets, start: Any, bounds: Any = None) -> DesignSolution:
+    """The design at which each problem's reliability index equals its `beta`.
+
+    `start` is a number, an array or a dictionary of them, with as many numbers as there are problems. `bounds` is a
+    pair (low, high), or a dictionary of pairs for some of the keys; None is no bound.
+    """
+    space = _Space(problems, beta, start, bounds)
+    if len(space.targets) != len(space.start):
+        raise ValueError(
+            f"{len(space.start)} design variable(s) cannot be solved from {len(space.targets)} problem(s); "
+            "give as many of each, or use optimize_design with a cost"
+        )
+    if not np.isfinite(space.surplus(space.start)).all():
+        return space.solution(space.start, None, "FORM fails at the start", exact=True)
+    fit = least_squares(space.surplus, space.start, space.slopes, space.bounds, xtol=1e-12, ftol=1e-14, gtol=1e-14)
+    return space.solution(fit.x, None, "", exact=True)
+
+
+def optimize_design(
+    cost: Callable[[Any], Any], problems: Problems, *, beta: Targets, start: Any, bounds: Any = None
+) -> DesignSolution:
+    """The design of least `cost` at which each problem's reliability index is at least its `beta`.
+
+    It is a local search from `start`, with exact gradients of both. The arguments are as for `inverse_form`.
+    """
+    space = _Space(problems, beta, start, bounds)
+    priced = jax.jit(jax.value_and_grad(lambda x: jnp.asarray(cost(space.design(x)), float)))
+    value, slope = jax.device_get(priced(space.start))
+    if not np.isfinite([value, *slope, *space.surplus(space.start)]).all():
+        return space.solution(space.start, np.nan, "FORM or the cost fails at the start", exact=False)
+    unit = np.linalg.norm(slope) or 1.0
+    fit = minimize(
+        lambda x: [part / unit for part in jax.device_get(priced(x))],
+        space.start,
+        jac=True,
+        method="SLSQP",
+        bounds=space.bounds,
+        # A design at which FORM fails counts as far from safe, so the line search steps back from it.
+        constraints={"type": "ineq", "fun": lambda x: np.nan_to_num(space.surplus(x), nan=-1e3), "jac": space.slopes},
+        options={"ftol": 1e-10, "maxiter": 200},
+    )
+    return space.solution(fit.x, float(priced(fit.x)[0]), "" if fit.success else str(fit.message), exact=False)
+
+
+class _Space:
+    """Designs as flat vectors, each number in units of its start, and their reliability indices."""
+
+    def __init__(self, problems: Problems, beta: Targets, start: Any, bounds: Any) -> None:
+        start = jax.tree.map(lambda leaf: np.asarray(leaf, float), start, is_leaf=lambda x: not isinstance(x, Mapping))
+        flat, self._unflatten = ravel_pytree(start)
+        self._problems, self._units = problems, np.where(flat == 0, 1.0, np.abs(flat))
+        self.start = np.asarray(flat) / self._units
+        self.bounds = Bounds(*(ravel_pytree(_side(start, bounds, end))[0] / self._units for end in (0, 1)))
+        if not ((self.bounds.lb <= self.start) & (self.start <= self.bounds.ub) & np.isfinite(self.start)).all():
+            raise ValueError("start must be finite, and within the bounds")
+        self.names = list(self.problems(self.start))
+        wanted = [beta.get(name, np.nan) for name in self.names] if isinstance(beta, Mapping) else beta
+        if np.size(wanted) not in (1, len(self.names)) or not np.isfinite(wanted).all():
+            raise ValueError(f"beta must be one number, or one for each of: {', '.join(self.names)}")
+        self.targets = np.broadcast_to(np.ravel(wanted), len(self.names))
+
+        def indices(x: Array) -> tuple[Array, Array]:
+            found = jnp.stack([form(problem).beta for problem in self.problems(x).values()])
+            return found, found
+
+        compiled = jax.jit(jax.jacrev(indices, has_aux=True))
+        self._at = lru_cache(maxsize=4)(lambda x: jax.device_get(compiled(np.array(x))))
+
+    def design(self, x: Any) -> Any:
+        return self._unflatten(x * self._units)
+
+    def problems(self, x: Any) -> dict[str, Problem]:
+        given = self._problems(self.design(x))
+        named = (
+            given
+            if isinstance(given, Mapping)
+            else dict(enumerate(given))
+            if isinstance(given, Sequence)
+            else {"": given}
+        )
+        each: dict[str, Problem] = {}
+        for name, problem in named.items():
+            require_problem(problem)
+            if problem.system is None and problem.chosen is None and len(problem.components) > 1:
+                each |= {f"{name}.{part}".lstrip("."): problem.component(part) for part in problem.components}
+            else:
+                each[str(name) or "margin"] = problem
+        return each
+
+    def surplus(self, x: np.ndarray) -> np.ndarray:
+        return self._at(tuple(x))[1] - self.targets
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self._at(tuple(x))[0])
+
+    def solution(self, x: np.ndarray, cost: float | None, fault: str, *, exact: bool) -> DesignSolution:
+        """Solve FORM again at `x` with its thorough search, which may find a nearer design point."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            forms = {name: form(problem) for name, problem in self.problems(x).items()}
+        surplus = np.array([result.beta for result in forms.values()]) - self.targets
+        reason = fault
+        if (missed := np.flatnonzero(~(surplus >= -_MET) | (exact & (surplus > _MET)))).size:
+            name, target = self.names[missed[0]], self.targets[missed[0]]
+            found = forms[name].reason or f"β is {forms[name].beta:.4f} at the best design found, against {target:g}"
+            reason = f"{name}: {found}; the target may be out of reach within the bounds" + f" ({fault})" * bool(fault)
+        if reason:
+            warnings.warn(reason, ConvergenceWarning, stacklevel=3)
+        design = jax.tree.map(lambda leaf: np.asarray(leaf)[()] * (np.nan if reason else 1), self.design(x))
+        design = jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else float(leaf), design)
+        active = tuple(name for name, room in zip(self.names, surplus, strict=True) if abs(room) < 10 * _MET)
+        return DesignSolution(
+            design, np.nan if reason and cost is not None else cost, forms, not reason, active, reason
+        )
+
+
+def _side(start: Any, bounds: Any, end: int) -> Any:
+    """The lower or the upper bounds, in the shape of `start`."""
+    if isinstance(start, Mapping):
+        each = bounds if isinstance(bounds, Mapping) else dict.fromkeys(start, bounds)
+        if unknown := [key for key in each if key not in start]:
+            raise ValueError(f"bounds: no design variable {unknown[0]!r}; start has {', '.join(map(str, start))}")
+        return {key: _side(value, each.get(key), end) for key, value in start.items()}
+    if bounds is not None and (isinstance(bounds, Mapping) or len(bounds) != 2):
+        raise ValueError(f"bounds must be a pair (low, high); got {bounds!r}")
+    bound = None if bounds is None else bounds[end]
+    return np.broadcast_to(np.asarray((-np.inf, np.inf)[end] if bound is None else bound, float), np.shape(start))

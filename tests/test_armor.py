@@ -13,6 +13,8 @@ from support import assert_close_in_errors, assert_near_reference, case, central
 
 import namiyoke as ny
 from namiyoke.models import physics
+from namiyoke.models.armor import weather
+from namiyoke.probability.standard_space import run_at
 from namiyoke.studies.api import prepare
 from namiyoke.studies.armor.lifetimes import weathers
 
@@ -87,11 +89,13 @@ def test_against_numpy_with_other_parameters(floor):
 @pytest.mark.parametrize("waves", [{}, {"distribution": "gev", "shape": 0.1}, {"distribution": "gpd", "shape": 0.0}])
 def test_single_precision_weather_has_five_digits(waves):
     armor = prepare(ny.load_case(case("armor", **{f"waves__{key}": value for key, value in waves.items()}))).armor
-    u = np.random.default_rng(0).uniform(-7.5, 7.5, (5, 4096)).astype(np.float32)
+    u = np.random.default_rng(0).uniform(-2, 6, (5, 4096))
+    draws = (ndtr(-u[[0, 2]]).astype(np.float32), u[[1, 3, 4]].astype(np.float32))
     with jax.enable_x64(False):
-        rough = weathers(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor), u)
+        rough = weathers(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor), *draws)
+    exact = jax.jit(lambda u: run_at(u, weather, armor, 4096))(u.ravel())
     assert rough[1].dtype == np.float32
-    assert_allclose(rough[1], weathers(armor, u.astype(float))[1], rtol=2e-5, atol=1e-5)
+    assert_allclose(rough, exact, rtol=2e-5, atol=1e-5)
 
 
 def test_years_history_and_convergence():

@@ -32,8 +32,13 @@ def positive_factor(name: str, factors: dict[str, Factor], nominal: Real = 1.0) 
 
 
 def tide(tide_range: Real) -> Array:
-    """Draw the site `tide`: a sinusoid from 0 to `tide_range`, at a uniform phase."""
-    return jnp.asarray(numpyro.sample("tide", Arcsine(low=0.0, high=tide_range, validate_args=False)))
+    """Draw the site `tide`."""
+    return jnp.asarray(numpyro.sample("tide", tide_law(tide_range)))
+
+
+def tide_law(tide_range: Real) -> Arcsine:
+    """A sinusoid from 0 to `tide_range`, at a uniform phase."""
+    return Arcsine(low=0.0, high=tide_range, validate_args=False)
 
 
 def last_storm(storms: float) -> Array | float:

@@ -36,6 +36,10 @@ class Marginal(Distribution):
         """F⁻¹(Φ(u)), exact in both tails."""
         raise NotImplementedError
 
+    def exceeded_with(self, probability: Real) -> Array:
+        """F⁻¹(1 − probability). Where it has a closed form, it is the cheaper way from a uniform draw."""
+        return self.from_standard(-ndtri(probability))
+
     def to_standard(self, value: Real) -> Array:
         """Φ⁻¹(F(value))."""
         raise NotImplementedError
@@ -131,7 +135,13 @@ class Weibull(Marginal):
         return constraints.greater_than(self.location)
 
     def from_standard(self, u: Real) -> Array:
-        return self.location + self.scale * jnp.exp(jnp.log(normal.hazard(u)) / self.shape_parameter)
+        return self._at_hazard(normal.hazard(u))
+
+    def exceeded_with(self, probability: Real) -> Array:
+        return self._at_hazard(-jnp.log(probability))
+
+    def _at_hazard(self, hazard: Array) -> Array:
+        return self.location + self.scale * jnp.exp(jnp.log(hazard) / self.shape_parameter)
 
     def to_standard(self, value: Real) -> Array:
         return normal.from_hazard(jnp.maximum((value - self.location) / self.scale, 0) ** self.shape_parameter)
@@ -364,8 +374,15 @@ class Arcsine(Marginal):
 
     def from_standard(self, u: Real) -> Array:
         upper = jnp.asarray(u) > 0
-        inset = self.width * quarter_sine(jnp.pi / 2 * normal.cdf(jnp.where(upper, -u, u))) ** 2
+        inset = self._inset(normal.cdf(jnp.where(upper, -u, u)))
         return jnp.where(upper, self.high - inset, self.low + inset)
+
+    def exceeded_with(self, probability: Real) -> Array:
+        return self.high - self._inset(jnp.asarray(probability))
+
+    def _inset(self, probability: Array) -> Array:
+        """The distance from either end within which that `probability` lies."""
+        return self.width * quarter_sine(jnp.pi / 2 * probability) ** 2
 
     def to_standard(self, value: Real) -> Array:
         insets = (jnp.clip(inset / self.width, 0, 1) for inset in (value - self.low, self.high - value))

@@ -8,8 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpyro.handlers import substitute
 
 from namiyoke.models.armor import STORM_VARIABLES, Armor, History, accumulate, weather
+from namiyoke.models.factors import tide_law
 from namiyoke.probability.estimate import Estimate, proportion, student
 from namiyoke.probability.standard_space import run_at
 from namiyoke.sampling.chunks import map_chunks
@@ -34,14 +36,13 @@ class Chunk(NamedTuple):
 def chunks(armor: Armor, storms: float, seed: int, budget: int) -> Iterator[Chunk]:
     """`budget` lifetimes in all."""
     size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
-
     rough = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor))
 
     def chunk(start: int) -> Chunk:
         kept, count = min(size, budget - start), math.ceil(storms) * size
-        u = _normals(_bits(stream_key(seed, 0, start), len(STORM_VARIABLES), count // 2))
+        draws = _draws(_bits(stream_key(seed, 0, start), len(STORM_VARIABLES), count // 2))
         with jax.enable_x64(False):
-            drawn = weathers(rough, u)
+            drawn = weathers(rough, *draws)
         last = generator(seed, 4, start).random(size) < storms % 1 if storms % 1 else np.ones(size, bool)
         damage, highest, *rest = jax.device_get(_damages(armor, drawn, last, kept))
         return Chunk(damage[:kept], highest[:kept], *rest)
@@ -50,13 +51,28 @@ def chunks(armor: Armor, storms: float, seed: int, budget: int) -> Iterator[Chun
 
 
 _bits = jax.jit(random_bits, static_argnums=(1, 2))
-_normals = jax.jit(box_muller)
 
 
 @jax.jit
-def weathers(armor: Armor, u: Array) -> tuple[Array, ...]:
-    """One storm of the model at each column of `u`. Single precision is three times as quick, and gives five digits."""
-    return jax.vmap(lambda point: tuple(part[0] for part in run_at(point, weather, armor, 1)), in_axes=1)(u)
+def _draws(bits: Array) -> tuple[Array, Array]:
+    """Two rows of uniforms, and the rest as standard normals."""
+    words = jax.lax.bitcast_convert_type(bits[:2], jnp.uint32).reshape(2, -1)
+    return jnp.minimum((words.astype(jnp.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24), box_muller(bits[2:])
+
+
+@jax.jit
+def weathers(armor: Armor, uniforms: Array, normals: Array) -> tuple[Array, ...]:
+    """One storm of the model at each column. Single precision is three times as quick, and gives five digits.
+
+    The offshore height and the tide are exceeded with the two `uniforms`, which spares them the way through a normal.
+    """
+
+    def storm(uniform: Array, u: Array) -> tuple[Array, ...]:
+        laws = {"offshore_height": armor.offshore, "tide": tide_law(armor.tide_range)}
+        given = {name: law.exceeded_with(p) for (name, law), p in zip(laws.items(), uniform, strict=True)}
+        return tuple(part[0] for part in run_at(u, substitute(weather, given), armor, 1))
+
+    return jax.vmap(storm, in_axes=1)(uniforms, normals)
 
 
 @jax.jit

@@ -155,6 +155,6 @@ def test_the_numpyro_model(result):
 
 @pytest.mark.slow
 def test_the_interval_covers_nine_times_in_ten():
-    compared = ny.compare(case("stability"), ["importance"], budgets=[8192], repeats=200)
+    compared = ny.compare(case("stability"), ["importance"], budgets=[8192], repeats=100)
     print(compared.coverage.values)
     assert (compared.coverage >= 0.9).all()

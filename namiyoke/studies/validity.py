@@ -22,7 +22,7 @@ class Range(NamedTuple):
 def outside(ranges: Iterable[Range]) -> tuple[str, ...]:
     """A warning for each value that is outside its range."""
     return tuple(
-        f"{key}: {what}, {value:.3g}, is outside the range "
+        f"{key}: {what}, {value:.{6 if low <= float(f'{value:.3g}') <= high else 3}g}, is outside the range "
         f"{f'{low:g} to {high:g}' if high < math.inf else f'{low:g} and above'} of {subject}"
         for key, what, value, low, high, subject in ranges
         if not low <= value <= high

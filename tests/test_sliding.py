@@ -109,7 +109,7 @@ def test_the_single_precision_screen_loses_no_wave(name):
 def test_refining_the_rule_moves_nothing_from_a_centimetre_to_ten_metres(example):
     """The same storms under the default rule, and with 8 times the nodes and twice the terms, averaged over seeds."""
     section = prepare(ny.load_case(case(example, limits__sliding=[0.01, 0.3, 10.0])))
-    integrator, lifetime = Integrator(section.breakwater, (0.01, 0.3, 10.0)), conditional._Lifetime(1.0, 50.0, 3)
+    integrator, lifetime = Integrator(section.breakwater, (0.01, 0.3, 10.0)), conditional.Lifetime(1.0, 50.0, 3)
     proposal, _ = conditional._proposal(integrator, lifetime)
     gaps = []
     for seed in range(6):

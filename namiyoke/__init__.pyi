@@ -1,8 +1,13 @@
 # The public interface. `__init__.py` reads this list, and loads each name on first use.
 from .errors import CaseError as CaseError
 from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import InputWarning as InputWarning
 from .errors import ValidityWarning as ValidityWarning
+from .files.records import read_record as read_record
 from .inference.automatic import failure_probability as failure_probability
+from .inference.bayes.nuts import sample_posterior as sample_posterior
+from .inference.bayes.posterior import Posterior as Posterior
+from .inference.bayes.posterior import load_posterior as load_posterior
 from .inference.form import FormResult as FormResult
 from .inference.form import design_points as design_points
 from .inference.form import form as form
@@ -36,7 +41,10 @@ from .probability.problem import parallel as parallel
 from .probability.problem import series as series
 from .probability.transforms import from_standard as from_standard
 from .report.comparison import plot_comparison as plot_comparison
+from .report.contents import plots as plots
+from .report.folder import write_report as write_report
 from .report.tornado import plot_sensitivity as plot_sensitivity
+from .sampling.cluster import cluster as cluster
 from .sampling.cross_entropy import cross_entropy as cross_entropy
 from .sampling.crude import monte_carlo as monte_carlo
 from .sampling.lifetime_sum import lifetime_sum as lifetime_sum
@@ -47,6 +55,10 @@ from .sampling.weighted import WeightedSample as WeightedSample
 from .studies.api import case_model as case_model
 from .studies.api import run as run
 from .studies.armor.result import ArmorResult as ArmorResult
+from .studies.batch import BatchResult as BatchResult
+from .studies.batch import batch as batch
+from .studies.calibration.calibrate import calibrate as calibrate
+from .studies.calibration.result import CalibrationResult as CalibrationResult
 from .studies.cases import example as example
 from .studies.cases import examples as examples
 from .studies.cases import load_case as load_case
@@ -58,6 +70,8 @@ from .studies.design.search import design as design
 from .studies.design.sensitivity import SensitivityResult as SensitivityResult
 from .studies.design.sensitivity import sensitivity as sensitivity
 from .studies.experiments.compare import compare as compare
+from .studies.fit.result import FitResult as FitResult
+from .studies.fit.study import fit as fit
 from .studies.reef.result import ReefResult as ReefResult
 from .studies.sliding.result import SlidingResult as SlidingResult
 from .studies.stability.result import StabilityResult as StabilityResult

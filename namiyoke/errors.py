@@ -9,5 +9,9 @@ class ValidityWarning(UserWarning):
     """An input is outside the range in which a formula is trusted."""
 
 
+class InputWarning(UserWarning):
+    """Part of a file was skipped, or read in a way that had to be guessed."""
+
+
 class ConvergenceWarning(UserWarning):
     """A method failed or missed its target. Its result says why."""

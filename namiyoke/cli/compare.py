@@ -1,17 +1,13 @@
 """`namiyoke compare`."""
 
-import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.text import Text
 
 import namiyoke
-from namiyoke.cli.console import MISSED_TARGET, plain_messages, progress_bar, use_compilation_cache
-from namiyoke.cli.options import AsJson, CaseFile, Out, Seed
-from namiyoke.files.output import make_folder, write
-from namiyoke.report.terminal import printable, table
+from namiyoke.cli.console import begin, finish, plain_messages, progress_bar
+from namiyoke.cli.long_runs import long_run
+from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed
 from namiyoke.studies import cases
 
 
@@ -28,36 +24,18 @@ def compare(
     seed: Seed = 0,
     as_json: AsJson = False,
     out: Out = None,
+    cluster: Cluster = None,
+    restart: Restart = False,
 ) -> None:
     """Compare the samplers on a case: their error, coverage and cost."""
     with plain_messages():
         loaded = cases.load_case(case)
-        if out:
-            make_folder(out)
-        use_compilation_cache()
-        from namiyoke.report.comparison import document, listings
+        begin(out)
+        from namiyoke.report.comparison import Comparison
         from namiyoke.studies.experiments.compare import BUDGETS
 
         names = [name.strip() for entry in method for name in entry.split(",")] if method else None
-        with progress_bar() as progress:
-            dataset = namiyoke.compare(
-                loaded, names, budgets=budget or BUDGETS, repeats=repeats, seed=seed, progress=progress
-            )
-        text = json.dumps(document(dataset) | {"study": loaded.study, "case": loaded.to_dict()}, indent=2)
-        if as_json:
-            print(text)
-        else:
-            console = Console(highlight=False)
-            console.print(Text(printable(loaded.name) or loaded.study, style="bold"))
-            for title, listing in listings(dataset):
-                console.print(Text(title), table(*listing))
-            console.print(
-                f"{repeats} repeats. Work is in {dataset.unit}. Var×work and Var×time are relative to crude sampling. "
-                "Settles is the work after which a run stays within ±3%. A * marks runs that did not converge."
-            )
-        if out:
-            write(out / "compare.json", text + "\n")
-            write(out / "compare.nc", lambda path: dataset.to_netcdf(path, engine="scipy"))
-            write(out / "compare.png", namiyoke.plot_comparison(dataset).savefig)
-    if dataset.doubt:
-        raise typer.Exit(MISSED_TARGET)
+        options: dict[str, Any] = {"budgets": budget or BUDGETS, "repeats": repeats, "seed": seed}
+        with long_run(out, restart, cluster, "compare", loaded, names, options) as folder, progress_bar() as progress:
+            dataset = namiyoke.compare(loaded, names, **options, checkpoint=folder, progress=progress)
+        finish(Comparison(dataset, loaded), as_json, out)

@@ -1,11 +1,10 @@
 """What every command does around its work: errors, warnings, progress and the compilation cache."""
 
-import json
 import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from namiyoke.errors import CaseError
+from namiyoke.files.output import make_folder
 from namiyoke.report.terminal import printable, show
 
 BAD_INPUT = 2
@@ -36,8 +36,7 @@ def plain_messages() -> Iterator[None]:
         try:
             yield
         except CaseError as error:
-            for line in printable(str(error)).splitlines():
-                print(line if line.startswith(" ") else f"error: {line}", file=sys.stderr)
+            report_error(str(error))
             raise typer.Exit(BAD_INPUT) from None
 
 
@@ -68,32 +67,53 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
             bar.stop()
 
 
-def finish(result: Any, as_json: bool) -> None:
-    """Print the result, and exit with `MISSED_TARGET` if it did not converge."""
-    if as_json:
-        print(json_text(result), end="")
+def report_error(message: str) -> None:
+    """On standard error."""
+    for line in printable(message).splitlines():
+        print(line if line.startswith(" ") else f"error: {line}", file=sys.stderr)
+
+
+def begin(out: Path | None, file: Path | None = None, keep: Iterable[Path] = ()) -> None:
+    """Make sure, before the work, that its output can be written: to the folder `out`, or to one `file`."""
+    if file and (file.is_dir() or (file.exists() and any(file.samefile(path) for path in keep))):
+        raise CaseError(f"--out: {file} is a folder or an input; give another name")
+    if out and not file and any((out / "batch.csv").resolve() == path.resolve() for path in keep):
+        raise CaseError(f"--out: the results would replace the input {out / 'batch.csv'}; give another folder")
+    if out:
+        make_folder(file.parent if file else out)
+    use_compilation_cache()
+
+
+def finish(
+    result: Any, as_json: bool, out: Path | None, *, printed: str | None = None, bad_input: bool = False
+) -> None:
+    """Print the result, write its report, and exit with `MISSED_TARGET` if it did not converge."""
+    from namiyoke.report.folder import json_text, write_report
+
+    if as_json or printed:
+        print(printed or json_text(result), end="", flush=True)
     else:
         show(result, Console(highlight=False))
-    if not result.converged:
-        raise typer.Exit(MISSED_TARGET)
+    if out:
+        print(f"wrote {write_report(result, out)}", file=sys.stderr)
+    if bad_input or not result.converged:
+        raise typer.Exit(BAD_INPUT if bad_input else MISSED_TARGET)
 
 
-def json_text(result: Any) -> str:
-    """The result's document."""
-    return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+def cache_folder() -> Path | None:
+    """The user's, if it can be written to."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "namiyoke"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
 
 
 def use_compilation_cache() -> None:
-    """Keep compiled kernels in the user's cache folder, if it is writable and JAX has been given no other."""
+    """Keep compiled kernels in the user's cache folder, if JAX has been given no other."""
     import jax
 
-    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        try:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "namiyoke"
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return
-        if not os.access(folder, os.W_OK):
-            return
+    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder()):  # type: ignore[attr-defined]
         jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)

@@ -9,20 +9,15 @@ import typer
 
 import namiyoke
 from namiyoke.cli.compare import compare
-from namiyoke.cli.console import finish, plain_messages, progress_bar, use_compilation_cache
+from namiyoke.cli.console import plain_messages
 from namiyoke.cli.design import design, factors, sensitivity
-from namiyoke.cli.options import AsJson, CaseFile, Seed, TargetCov
+from namiyoke.cli.learn import calibrate, fit
 from namiyoke.cli.reproduce import reproduce
+from namiyoke.cli.run import batch, run
 from namiyoke.errors import CaseError
 from namiyoke.studies import cases
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-_METHODS = (
-    "The first is the default. sliding: conditional, crude, two-stage. armor: importance, crude. "
-    "stability: importance, crude, form. reef: quadrature (force balance only), importance, crude. combination: exact."
-)
 
 
 def _print_version(asked: bool) -> None:
@@ -55,32 +50,8 @@ def init(
         print(text if example is None else cases.example(example).read_text("utf-8"), end="")
 
 
-@app.command()
-def run(
-    case: CaseFile,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
-    seed: Seed = 0,
-    target_cov: TargetCov = 0.01,
-    max_samples: Annotated[
-        int | None, typer.Option(metavar="N", min=1000, help="Stop after this many samples, target met or not.")
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Run the study that a case file describes."""
-    with plain_messages(), progress_bar() as progress:
-        loaded = cases.load_case(case)
-        use_compilation_cache()
-        result = namiyoke.run(
-            loaded, method=method, seed=seed, target_cov=target_cov, max_samples=max_samples, progress=progress
-        )
-    finish(result, as_json)
-
-
-app.command()(design)
-app.command()(sensitivity)
-app.command()(factors)
-app.command()(compare)
-app.command()(reproduce)
+for command in (run, batch, design, sensitivity, factors, calibrate, fit, compare, reproduce):
+    app.command()(command)
 
 
 def main() -> None:

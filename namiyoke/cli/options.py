@@ -19,4 +19,10 @@ def _fraction(value: float) -> float:
 TargetCov = Annotated[
     float, typer.Option(metavar="X", callback=_fraction, help="The coefficient of variation of each probability.")
 ]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results and their plots to this folder.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the JSON, the plots and an HTML page to this folder.")
+]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on Dask: local, or a scheduler such as tcp://HOST:8786.")
+]
+Restart = Annotated[bool, typer.Option("--restart", help="Discard the checkpoint of an unfinished run.")]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from namiyoke.errors import CaseError
@@ -17,16 +18,19 @@ def make_folder(folder: Path) -> None:
         raise CaseError(f"--out: {folder} cannot be written to")
 
 
-def write(path: Path, content: str | Callable[[Path], object]) -> None:
+def write(path: Path, content: str | bytes | Callable[[Path], object]) -> None:
     """Write the text, or call the function on a path, so that `path` never holds half a file."""
     draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
-        if isinstance(content, str):
-            draft.write_text(content, "utf-8")
-        else:
+        if callable(content):
             content(draft)
+        else:
+            draft.write_bytes(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        raise CaseError(f"--out: {path} cannot be written: {error.strerror}") from None
+        raise CaseError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink(missing_ok=True)

@@ -1,16 +1,13 @@
-"""The one place where a user's text file is opened and decoded."""
+"""The one place where a user's file is opened and decoded."""
 
 import codecs
+import gzip
 import re
-import tomllib
 import warnings
+import zlib
 from pathlib import Path
-from typing import Any
 
-from namiyoke.errors import CaseError
-
-LARGEST_CASE = 2**20
-"""In bytes."""
+from namiyoke.errors import CaseError, InputWarning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,16 +19,24 @@ _MARKS = (
 _JAPANESE = re.compile(r"[^\x00-\x7f]{2}|(?<![A-Za-z])[\u3000-\u9fff](?![A-Za-z])")
 
 
-def read_text(path: Path, largest: int) -> str:
-    """The text of a file of at most `largest` bytes. An encoding that had to be guessed gets a warning."""
+def read_bytes(path: Path, largest: int) -> bytes:
+    """The content of a file of at most `largest` bytes. One packed by gzip, as NDBC's are, is unpacked."""
     try:
-        with path.open("rb") as file:
-            data = file.read(largest + 1)
-    except OSError as error:
-        raise CaseError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > largest:
+        if too_large := path.stat().st_size > largest:
+            data = b""
+        else:
+            with path.open("rb") as file:
+                data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(largest + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise CaseError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if too_large or len(data) > largest:
         raise CaseError(f"{path}: larger than the limit of {largest:,} bytes")
-    return _decode(path, data).replace("\r\n", "\n").replace("\r", "\n")
+    return data
+
+
+def decode(path: Path, data: bytes) -> str:
+    """The text, with plain line ends. An encoding that had to be guessed gets a warning."""
+    return _decode(path, data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _decode(path: Path, data: bytes) -> str:
@@ -51,32 +56,8 @@ def _decode(path: Path, data: bytes) -> str:
             continue
         warnings.warn(
             f"{path}: not UTF-8, so it was read as {name}; save it as UTF-8 if any text looks wrong",
-            UnicodeWarning,
+            InputWarning,
             stacklevel=2,
         )
         return text
     raise CaseError(f"{path}: not a text file in UTF-8, UTF-16, Shift-JIS or Windows-1252")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a TOML file. A syntax error is shown with its line."""
-    text = read_text(path, LARGEST_CASE)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise CaseError(f"{path}: not valid TOML: nested too deeply") from None
-    except ValueError as error:
-        raise CaseError(f"{path}: not valid TOML: {error}{_quote_line(text, str(error))}") from None
-
-
-def _quote_line(text: str, message: str) -> str:
-    _, found, place = message.rpartition("(at line ")
-    if not found:
-        return ""
-    line = text.split("\n")[int(place.partition(",")[0]) - 1].strip()[:200]
-    value = line.partition("=")[2].partition("#")[0]
-    if ("/" in value or ":" in value) and '"' not in value:
-        return f'\n  {line}\n  Write a ratio as a decimal, or in quotes: 0.02 or "1/50".'
-    if "," in value and not any(bracket in value for bracket in "[{\"'"):
-        return f"\n  {line}\n  Write decimals with a point, and put a list in [ ]."
-    return f"\n  {line}"

@@ -64,13 +64,17 @@ def weather(armor: Armor, storms: float) -> tuple[Array, Array, Array]:
     return offshore, height, jnp.broadcast_to(noise, height.shape)
 
 
+def after_storm(damage: Array, expected: Array, scatter: Real, noise: Array, floor: Any) -> Array:
+    """The `damage` with the `expected` increment and its noise added."""
+    return jnp.maximum(damage + (expected + scatter * positive_root(expected) * noise), jnp.where(floor, damage, 0.0))
+
+
 def accumulate(armor: Armor, height: Array, noise: Array) -> Array:
     """The damage after each storm."""
 
     def storm(damage: Array, drawn: tuple[Array, Array]) -> tuple[Array, Array]:
         expected = physics.damage_increment(damage, drawn[0].astype(float), armor.mass, **armor.formula)
-        added = expected + armor.scatter * positive_root(expected) * drawn[1]
-        damage = jnp.maximum(damage + added, jnp.where(armor.floor, damage, 0.0))
+        damage = after_storm(damage, expected, armor.scatter, drawn[1], armor.floor)
         return damage, damage
 
     return jax.lax.scan(storm, jnp.zeros(()), (height, noise))[1]

@@ -340,6 +340,12 @@ class GeneralizedPareto(_Extreme):
         )
 
 
+def extreme_law(name: str, shape: Real, scale: Real, location: Real) -> Marginal:
+    """By its name in a case: `weibull`, `gumbel`, `gev` or `gpd`. Gumbel is the GEV of shape 0."""
+    family = {"weibull": Weibull, "gumbel": GEV, "gev": GEV, "gpd": GeneralizedPareto}[name]
+    return family(shape=shape, scale=scale, location=location, validate_args=False)
+
+
 class Arcsine(Marginal):
     """A sinusoid between `low` and `high` at a uniform phase, such as the tide. Or give `mean` and `std`."""
 

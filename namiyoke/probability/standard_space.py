@@ -13,7 +13,8 @@ from numpyro.primitives import Messenger
 
 from namiyoke.probability.transforms import UnsupportedDistributionError, from_standard, unwrap
 
-_ONE_AT_A_TIME = threading.RLock()  # NumPyro keeps one stack of handlers for all threads
+HANDLERS = threading.RLock()
+"""NumPyro keeps one stack of handlers for all threads, so hold this while running a model."""
 
 
 class StandardSpace(Messenger):
@@ -31,7 +32,7 @@ class StandardSpace(Messenger):
         self._trace_state = get_opaque_trace_state(convention="nnx")
 
     def __enter__(self) -> Self:
-        _ONE_AT_A_TIME.acquire()
+        HANDLERS.acquire()
         super().__enter__()
         return self
 
@@ -39,7 +40,7 @@ class StandardSpace(Messenger):
         try:
             super().__exit__(*exception)
         finally:
-            _ONE_AT_A_TIME.release()
+            HANDLERS.release()
 
     def process_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "control_flow":

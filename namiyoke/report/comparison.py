@@ -1,11 +1,13 @@
 """A comparison of samplers as plots, as a table and as JSON."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from namiyoke.studies.result import Listing, plain, versions
+from namiyoke.report.contents import Plot, section
+from namiyoke.studies.result import Listing, Result, plain, versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,8 +48,41 @@ def plot_comparison(dataset: xr.Dataset) -> "Figure":
     return figure
 
 
-def listings(dataset: xr.Dataset) -> list[tuple[str, Listing]]:
-    """A titled table for each limit."""
+@dataclass(frozen=True, repr=False)
+class Comparison(Result):
+    """What `namiyoke compare` shows."""
+
+    COMMAND = "compare"
+
+    dataset: xr.Dataset
+    case: Any
+
+    title = property(lambda self: self.case.name or self.case.study)
+    reason = property(lambda self: self.dataset.doubt)  # type: ignore[assignment]
+    converged = property(lambda self: not self.dataset.doubt)  # type: ignore[assignment]
+    seed = property(lambda self: int(self.dataset.seed))
+
+    def listings(self) -> list[Listing]:
+        return listings(self.dataset)
+
+    def footing(self) -> list[str]:
+        return [
+            f"{self.dataset.sizes['repeat']} repeats. Work is in {self.dataset.unit}. A * marks runs that did not converge.",
+            "Var×work and Var×time are relative to crude sampling.",
+            "Settles is the work after which a run stays within ±3%.",
+        ]
+
+    def plots(self) -> list[Plot]:
+        """The section, and the samplers' errors."""
+        caption = "Some runs' traces, and the error against the work and against the time."
+        return [*section(self.case), Plot("compare", caption, plot_comparison(self.dataset))]
+
+    def to_dict(self) -> dict[str, Any]:
+        return document(self.dataset) | {"study": self.case.study, "case": self.case.to_dict()}
+
+
+def listings(dataset: xr.Dataset) -> list[Listing]:
+    """A table for each limit."""
     headings = ("Sampler", "Work", "Bias", "RMSE", "Cover", "Seconds", "Var×work", "Var×time", "Settles")
     tables = []
     for title, part in _parts(dataset):
@@ -68,7 +103,7 @@ def listings(dataset: xr.Dataset) -> list[tuple[str, Listing]]:
                     )
                 )
         reference = f"{title}reference {float(part.reference):.4g} ± {float(part.reference_std_error):.1g}"
-        tables.append((reference, Listing(headings, rows)))
+        tables.append(Listing(headings, rows, reference))
     return tables
 
 

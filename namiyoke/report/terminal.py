@@ -1,6 +1,5 @@
 """Results as tables for the terminal."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from namiyoke.studies.result import StudyResult
+    from namiyoke.studies.result import Result
 
 
 def printable(text: str) -> str:
@@ -20,34 +19,19 @@ def printable(text: str) -> str:
     )
 
 
-def show(result: "StudyResult", console: Console) -> None:
-    """Print the structure, the estimates and how they were made."""
-    console.print(Text(printable(result.case.name) or result.case.study, style="bold"))
+def show(result: "Result", console: Console) -> None:
+    """Print what it is about, its tables, and how it was made."""
+    console.print(Text(printable(result.title), style="bold"))
     for line in result.heading():
-        console.print(Text(line))
-    rows = [
-        (
-            label,
-            f"{item.value:#.4g}",
-            f"{item.std_error:.1e}",
-            f"{item.cov:.2%}" if math.isfinite(item.cov) else "-",
-            "{:#.4g} to {:#.4g}".format(*item.interval),
-        )
-        for label, item in result.rows()
-    ]
-    console.print(table(("", "Estimate", "Std error", "CoV", "95% interval"), rows))
-    for listing in result.listings():
-        console.print(table(*listing))
-
-    for step in result.steps:
-        console.print(Text(step))
-    seconds = result.seconds
-    console.print(
-        f"{result.method}, seed {result.seed}: {result.samples:,} {result.UNIT} in {seconds['run']:.2f} s, "
-        f"after {seconds['compile']:.1f} s compiling"
-    )
+        console.print(Text(printable(line)))
+    for listing in result.tables():
+        if listing.title:
+            console.print(Text(printable(listing.title)))
+        console.print(table(listing.headings, listing.rows, labels=listing.labels))
+    for line in result.footing():
+        console.print(Text(printable(line)), soft_wrap=True)
     if not result.converged:
-        console.print(Text(f"Not converged: {result.reason}", style="bold red"))
+        console.print(Text(f"Not converged: {printable(result.reason)}", style="bold red"))
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int = 1) -> Table:
@@ -56,7 +40,10 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int
     laid = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, int(not wide)), show_edge=not wide)
     for index, heading in enumerate(headings):
         laid.add_column(
-            Text(heading), justify="left" if index < labels else "right", overflow="fold", no_wrap=wide and not index
+            Text(printable(heading)),
+            justify="left" if index < labels else "right",
+            overflow="fold",
+            no_wrap=wide and not index,
         )
     for row in rows:
         laid.add_row(*(Text(printable(cell)) for cell in row))

@@ -1,10 +1,13 @@
-"""Running independent chunks of work on every core and device."""
+"""Running independent pieces of work on every core and device, or on a cluster, and keeping those that finish."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -12,20 +15,71 @@ import numpy as np
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
+Dispatch: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""Like `map`."""
+
+
+class Journal(Protocol):
+    """Somewhere to keep finished chunks."""
+
+    def through(self, dispatch: Dispatch, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """The outputs that it has kept, and then those that `dispatch` makes."""
+
+
+REMOTE: ContextVar[Dispatch | None] = ContextVar("remote", default=None)
+JOURNAL: ContextVar[Journal | None] = ContextVar("journal", default=None)
+_thread = threading.local()
+
+
+@contextmanager
+def using(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    """Set `REMOTE` or `JOURNAL` for a while."""
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
 
 def map_chunks(work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
     """Yield `work(item)` for each item, in order, with its arrays on the host.
 
-    Chunks are dealt in turn to the local devices, and on the CPU to one thread a core. Only a few are in flight at
-    once, so memory is bounded and the caller may stop early. The results do not depend on where a chunk ran.
+    Chunks are dealt in turn to the local devices, and on the CPU to one thread a core; or to the cluster, if there is
+    one. Only a few are in flight at once, so memory is bounded and the caller may stop early. The results do not
+    depend on where a chunk ran.
     """
+    if getattr(_thread, "busy", False):  # the chunks around this one already fill the machine
+        return (jax.device_get(work(item)) for item in items)
+    dispatch, journal = REMOTE.get() or _on_devices, JOURNAL.get()
+    return journal.through(dispatch, work, items) if journal else dispatch(work, items)
+
+
+def map_tasks(work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
+    """The same for whole runs. A cluster runs them side by side. Here they take turns, and each has every core."""
+    return (REMOTE.get() or map)(work, items)
+
+
+def run_alone(work: Callable[[Item], Output], item: Item) -> Output:
+    """One chunk or task, on the calling thread only."""
+    _thread.busy = True
+    try:
+        return jax.device_get(work(item))
+    finally:
+        _thread.busy = False
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _on_devices(work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
     devices = jax.local_devices()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = max(len(devices), min(cores, 16))
+    workers = max(len(devices), min(cores(), 16))
 
     def run(index: int, item: Item) -> Output:
         with jax.default_device(devices[index % len(devices)]):
-            return jax.device_get(work(item))
+            return run_alone(work, item)
 
     pending: deque[Future[Output]] = deque()
     pool = ThreadPoolExecutor(workers)

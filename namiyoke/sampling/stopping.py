@@ -1,6 +1,7 @@
 """When a sampler stops: at its target, or at its budget."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
@@ -8,6 +9,10 @@ from typing import Any
 
 Progress = Callable[[float], None]
 """Told now and then what share of the work is done, by the current estimate."""
+
+MOST_SAMPLES = 10**12
+INTERRUPTED = threading.Event()
+"""Once it is set, every sampler stops at its next look, with what it has."""
 
 
 def check_target(target_cov: float) -> float:
@@ -17,10 +22,10 @@ def check_target(target_cov: float) -> float:
     return float(target_cov)
 
 
-def check_count(name: str, count: float, least: int = 1) -> int:
-    """`count`, if it is a whole number of at least `least`. 1e6 will do."""
-    if isinstance(count, bool) or not isinstance(count, Real) or not least <= count < 2**62 or count % 1:
-        raise ValueError(f"{name} must be a whole number, {least} or more; got {count!r}")
+def check_count(name: str, count: float, least: int = 1, most: int = MOST_SAMPLES) -> int:
+    """`count`, if it is a whole number from `least` to `most`. 1e6 will do."""
+    if isinstance(count, bool) or not isinstance(count, Real) or not least <= count <= most or count % 1:
+        raise ValueError(f"{name} must be a whole number, {least} or more and at most {most:,}; got {count!r}")
     return int(count)
 
 
@@ -52,4 +57,4 @@ class Stop:
         if self.progress is not None:
             towards_target = (self.target_cov / cov) ** 2 if self.target_cov and 0 < cov < math.inf else 0.0
             self.progress(min(max(spent / self.budget, towards_target), 1.0))
-        return self.met(cov) or spent >= self.budget
+        return self.met(cov) or spent >= self.budget or INTERRUPTED.is_set()

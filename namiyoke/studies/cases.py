@@ -1,16 +1,18 @@
 """Finding, reading and validating cases."""
 
 import os
-from collections.abc import Iterable, Mapping
-from importlib import resources
+from collections import Counter
+from collections.abc import Mapping
+from importlib import import_module, resources
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from namiyoke.errors import CaseError
-from namiyoke.files.sites import read_sites
-from namiyoke.files.text import read_toml
+from namiyoke.files.headings import fold
+from namiyoke.files.toml_files import read_toml
 from namiyoke.studies.armor.case import ArmorCase
 from namiyoke.studies.combination.case import CombinationCase
 from namiyoke.studies.reef.case import ReefCase
@@ -26,42 +28,43 @@ SCHEMAS: dict[str, type[Case]] = {
     "combination": CombinationCase,
 }
 
-MOST_SITES = 2000
-
 CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
 """The path of a case file, its tables as a dictionary, or a loaded case."""
 
 
 def load_case(source: CaseSource) -> Any:
     """Read and validate a case. Raises `CaseError` with one line for each fault."""
+    return source if isinstance(source, Case) else validated(*case_tables(source))
+
+
+def case_tables(source: CaseSource) -> tuple[dict[str, Any], str]:
+    """The tables before any check, with keys and choices in lower case, and the case's label for messages."""
     if isinstance(source, Case):
-        return source
-    tables = _plain(source) if isinstance(source, Mapping) else read_toml(Path(source))
-    return _validated(tables, "case" if isinstance(source, Mapping) else os.fspath(source))
+        source = source.to_dict()
+    label = "case" if isinstance(source, Mapping) else os.fspath(source)
+    try:
+        return _plain(source if isinstance(source, Mapping) else read_toml(Path(source)), label), label
+    except RecursionError:
+        raise CaseError(f"{label}: nested too deeply") from None
 
 
-def load_sites(sources: Iterable[CaseSource]) -> list[Any]:
-    """Sliding cases. The path of a CSV table stands for all its rows."""
-    cases = []
-    for source in sources:
-        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
-            cases += [_validated({"study": "sliding"} | tables, label) for label, tables in read_sites(Path(source))]
-        else:
-            cases.append(load_case(source))
-    for case in cases:
-        if case.study != "sliding":
-            raise case.fault("study", f"found {case.study!r}; a site must be a sliding case")
-    if not 1 <= len(cases) <= MOST_SITES:
-        raise CaseError(f"sites: found {len(cases):,}; must be from 1 to {MOST_SITES:,}")
-    return cases
+def validated(tables: dict[str, Any], label: str) -> Any:
+    """The case that the tables describe."""
+    return validate(schema_of(tables, label), tables, label)
 
 
-def _validated(tables: dict[str, Any], label: str) -> Any:
+def schema_of(tables: Mapping[str, Any], label: str) -> type[Case]:
+    """That of the study which the tables name."""
     if "study" not in tables:
         slip = next((key for key in tables if nearest(key, ["study"])), None)
         fault = "study: missing" if slip is None else f"{slip}: unknown key; did you mean study?"
         raise CaseError(f"{label}: {fault} (one of: {', '.join(SCHEMAS)})")
-    return validate(SCHEMAS[choose(f"{label}: study", tables["study"], list(SCHEMAS))], tables, label)
+    return SCHEMAS[choose(f"{label}: study", tables["study"], list(SCHEMAS))]
+
+
+def study_of(case: Case, part: str = "study") -> ModuleType:
+    """The module that runs the case, or another `part` of its study."""
+    return import_module(f"namiyoke.studies.{case.study}.{part}")
 
 
 def choose(key: str, found: object, choices: list[str]) -> str:
@@ -94,10 +97,21 @@ def example(name: str) -> Path:
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
-def _plain(value: Any) -> Any:
-    """NumPy and JAX numbers as Python's own, at any depth."""
+def choice(text: str) -> str:
+    """A word in the letter case that the schemas use."""
+    word = fold(text).lower()
+    return word.upper() if word in ("is1", "is2", "is3") else word
+
+
+def _plain(value: Any, label: str, key: str = "") -> Any:
+    """NumPy and JAX numbers as Python's own, at any depth. A name is kept as it is."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        keys = [fold(str(key)).lower() for key in value]
+        if len(set(keys)) < len(keys):
+            raise CaseError(f"{label}: {Counter(keys).most_common(1)[0][0]}: given twice, in different letter case")
+        return {key: _plain(item, label, key) for key, item in zip(keys, value.values(), strict=True)}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, label) for item in value]
+    if isinstance(value, str):
+        return str(value) if key == "name" else choice(value)
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value

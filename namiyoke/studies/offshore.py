@@ -12,7 +12,7 @@ from namiyoke.kernels import kernel
 from namiyoke.models import physics
 from namiyoke.models.factors import Factor
 from namiyoke.probability import normal
-from namiyoke.probability.marginals import GEV, GeneralizedPareto, Marginal, Weibull
+from namiyoke.probability.marginals import Marginal, extreme_law
 from namiyoke.studies.schema import Table
 from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD, STEEPEST, Extremes, LifetimeCase
 from namiyoke.studies.validity import Range
@@ -30,14 +30,8 @@ class Sea(NamedTuple):
 
 
 def distribution(table: Extremes) -> Marginal:
-    """The table's distribution. Gumbel is the GEV of shape 0."""
-    family = {"weibull": Weibull, "gumbel": GEV, "gev": GEV, "gpd": GeneralizedPareto}[table.distribution]
-    return family(
-        shape=0.0 if table.shape is None else table.shape,
-        scale=table.scale,
-        location=table.location,
-        validate_args=False,
-    )
+    """The table's distribution."""
+    return extreme_law(table.distribution, 0.0 if table.shape is None else table.shape, table.scale, table.location)
 
 
 @jax.jit

@@ -1,7 +1,9 @@
 """What the results of all studies share."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any, ClassVar, NamedTuple
 
@@ -19,6 +21,9 @@ class Listing(NamedTuple):
 
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
+    title: str = ""
+    labels: int = 1
+    """The first columns, which hold words and are set to the left."""
 
 
 class Probabilities(NamedTuple):
@@ -31,10 +36,56 @@ class Probabilities(NamedTuple):
     """The samples that one crude trial of them all takes."""
 
 
+class Result:
+    """What the terminal, the page and a notebook need of any command's result."""
+
+    COMMAND: ClassVar[str]
+    """The command that gives it, which names its files."""
+
+    converged: bool
+    reason: str
+
+    @property
+    def title(self) -> str:
+        """The user's own name for it, if there is one."""
+        raise NotImplementedError
+
+    def heading(self) -> list[str]:
+        """Lines that say what it is about."""
+        return []
+
+    def listings(self) -> list[Listing]:
+        """Its own tables."""
+        return []
+
+    def tables(self) -> list[Listing]:
+        """All that are shown."""
+        return self.listings()
+
+    def footing(self) -> list[str]:
+        """Lines that say how it was made."""
+        return []
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that the command prints with `--json`."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        lines = [self.title, *self.heading()]
+        for listing in self.tables():
+            widths = [max(map(len, column)) for column in zip(listing.headings, *listing.rows, strict=True)]
+            lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (listing.headings, *listing.rows)]
+        return "\n".join(lines if self.converged else [*lines, f"Not converged: {self.reason}"])
+
+    def _repr_html_(self) -> str:
+        return import_module("namiyoke.report.page").fragment(self)
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
-class StudyResult:
+class StudyResult(Result):
     """How a result was made. Each study adds its own numbers, which are also its keys in `to_dict`."""
 
+    COMMAND = "run"
     UNIT: ClassVar[str]
     """What `samples` counts, and its key in `to_dict`."""
 
@@ -53,25 +104,46 @@ class StudyResult:
     target_cov: float | None = field(metadata=STATIC)
     case: Any = field(metadata=STATIC)
     """With every default filled in."""
+    posterior: dict[str, Any] | None = field(default=None, metadata=STATIC)
+    """If the estimates are means over one: its `parameters`, the `keys` they replace, the `draws` run, and `risks`."""
 
-    def heading(self) -> list[str]:
-        """Lines that describe the structure."""
-        raise NotImplementedError
+    @property
+    def title(self) -> str:
+        return self.case.name or self.case.study
 
     def rows(self) -> list[tuple[str, Estimate]]:
         """The main estimates, each with its label."""
         raise NotImplementedError
 
-    def listings(self) -> list[Listing]:
-        """Any further tables."""
-        return []
+    def tables(self) -> list[Listing]:
+        rows = [
+            (
+                label,
+                f"{item.value:#.4g}",
+                f"{item.std_error:.1e}",
+                f"{item.cov:.2%}" if math.isfinite(item.cov) else "-",
+                "{:#.4g} to {:#.4g}".format(*item.interval),
+            )
+            for label, item in self.rows()
+        ]
+        tables = [Listing(("", "Estimate", "Std error", "CoV", "95% interval"), rows)]
+        if self.posterior:
+            spans = [
+                (risk["name"], "{low:#.3g} to {high:#.3g}".format(**risk), f"{risk['chain_error']:.1e}")
+                for risk in self.posterior["risks"]
+            ]
+            tables.append(Listing(("Over the posterior", "95% credible interval", "Chains' error in the mean"), spans))
+        return [*tables, *self.listings()]
+
+    def footing(self) -> list[str]:
+        spent = "{run:.2f} s, after {compile:.1f} s compiling".format(**self.seconds)
+        return [*self.steps, f"{self.method}, seed {self.seed}: {self.samples:,} {self.UNIT} in {spent}"]
 
     def probabilities(self) -> Probabilities:
         """What `compare` compares."""
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `namiyoke run --json` prints."""
         shared = {item.name for item in fields(StudyResult)}
         made = ("method", "seed", "target_cov", "converged", "reason", "warnings", "steps")
         return plain(
@@ -81,6 +153,7 @@ class StudyResult:
                 **{name: getattr(self, name) for name in made},
                 self.UNIT: self.samples,
                 **{item.name: getattr(self, item.name) for item in fields(self) if item.name not in shared},
+                **({"posterior": self.posterior} if self.posterior else {}),
                 "seconds": self.seconds,
                 "versions": versions(),
                 "case": self.case.to_dict(),
@@ -88,7 +161,7 @@ class StudyResult:
         )
 
     def __repr__(self) -> str:
-        lines = [f"{self.case.name or self.case.study}: {self.method}, {self.samples:,} {self.UNIT}"]
+        lines = [f"{self.title}: {self.method}, {self.samples:,} {self.UNIT}"]
         lines += [f"  {line}" for line in self.heading()]
         lines += [f"  {label:<28}{item.value:.4g} ± {item.std_error:.2g}" for label, item in self.rows()]
         return "\n".join(lines if self.converged else [*lines, f"  Not converged: {self.reason}"])

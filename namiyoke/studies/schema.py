@@ -57,6 +57,7 @@ class Case(Table):
     study: str
     name: str = ""
     _source: str = PrivateAttr("case")
+    _given: frozenset[str] = PrivateAttr(frozenset())
 
     @field_validator("version")
     @classmethod
@@ -70,6 +71,13 @@ class Case(Table):
     def fault(self, key: str, message: str) -> CaseError:
         """The error for a fault that shows only after loading."""
         return CaseError(f"{self._source}: {key}: {message}")
+
+    def gives(self, key: str) -> bool:
+        """Whether the user set this dotted key, and did not leave it to its default."""
+        return key in self._given
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and self.model_dump() == other.model_dump()
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
@@ -126,8 +134,22 @@ def validate(schema: type[Schema], data: Mapping[str, Any], source: str) -> Sche
         case = schema.model_validate(data)
     except ValidationError as error:
         raise CaseError("\n".join(f"{source}: {line}" for line in _faults(schema, error))) from None
-    case._source = source
+    case._source, case._given = source, frozenset(dotted(data))
     return case
+
+
+def dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Each value by its dotted key."""
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
+def value_keys(schema: type[Table]) -> list[str]:
+    """Every dotted key that takes a value, and not a table."""
+    keys = list(_keys(schema))
+    return [".".join(key) for key in keys if not any(other[:-1] == key for other in keys)]
 
 
 def nearest(word: object, choices: list[str]) -> str | None:

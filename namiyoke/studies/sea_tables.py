@@ -1,11 +1,11 @@
 """The tables of a case that describe the sea."""
 
 import re
-import unicodedata
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from namiyoke.files.headings import fold
 from namiyoke.studies.schema import Case, Conflict, Level, Positive, Size, Table
 
 DESIGN_RETURN_PERIOD = 50
@@ -15,9 +15,11 @@ STEEPEST = 0.14
 
 def _read_ratio(slope: Any) -> Any:
     if isinstance(slope, str):
-        ratio = re.fullmatch(r"\s*1\s*[/:]\s*(\d+\.?\d*)\s*", unicodedata.normalize("NFKC", slope))
+        ratio = re.fullmatch(r"1\s*[/:⁄]\s*(\d+\.?\d*)", re.sub(r",(?!\d{3}$)", ".", fold(slope)))
         if not ratio or not float(ratio[1]):
-            raise ValueError(f'found {slope!r}; must be a number such as 0.02, or a ratio such as "1/50"')
+            retyped = re.search(r"\d:\d\d:|\d-\d\d-|[a-z]{3}-\d", slope.lower())
+            hint = ", which a spreadsheet keeps from becoming a date only in a cell formatted as text" * bool(retyped)
+            raise ValueError(f'found {slope!r}; must be a number such as 0.02, or a ratio such as "1/50"{hint}')
         return 1 / float(ratio[1])
     return slope
 

@@ -5,7 +5,6 @@ some random numbers on which each risk is a smooth function of the model.
 """
 
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -13,6 +12,7 @@ import numpy as np
 
 from namiyoke.probability.estimate import Estimate
 from namiyoke.sampling.stopping import Stop
+from namiyoke.studies.cases import study_of
 
 BATCHES = 12
 
@@ -48,7 +48,7 @@ class Smooth(Protocol):
 
 def smooth(prepared: Any, seed: int, stop: Stop) -> Smooth:
     """That of the prepared case's study."""
-    return import_module(f"namiyoke.studies.{prepared.case.study}.smooth").Smooth(prepared, seed, stop)
+    return study_of(prepared.case, "smooth").Smooth(prepared, seed, stop)
 
 
 def batched(parts: Sequence[Any]) -> Any:

@@ -42,10 +42,14 @@ def damage_increment(
 
     This is the paper's rule of the equivalent number of waves (eqs. 4 and 6), without its division by zero.
     """
-    number = height / (_buoyant(density) * jnp.cbrt(mass / density))
-    fresh = jnp.maximum((number - onset) / gain, 0) ** 10 * waves  # c²·N
+    fresh = jnp.maximum((storm_number(height, mass, density) - onset) / gain, 0) ** 10 * waves  # c²·N
     total = positive_root(damage**2 + fresh) + damage
     return fresh / jnp.where(total > 0, total, 1.0)  # unlike the difference, this keeps the digits of a small δ
+
+
+def storm_number(height: Real, mass: Real, density: Real) -> Array:
+    """H/(Δ·Dn)."""
+    return height / (_buoyant(density) * jnp.cbrt(mass / density))
 
 
 def _buoyant(density: Real) -> Real:

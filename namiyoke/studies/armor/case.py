@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from namiyoke.constants import SEA_DENSITY
+from namiyoke.studies.calibration.tables import ArmorCalibration
 from namiyoke.studies.schema import Defaulted, Factor, Table, Thresholds
 from namiyoke.studies.sea_tables import LifetimeCase, TidalSite
 from namiyoke.studies.target_tables import ArmorTarget
@@ -54,3 +55,4 @@ class ArmorCase(LifetimeCase):
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
     target: ArmorTarget | None = None
+    calibration: ArmorCalibration | None = None

@@ -1,7 +1,7 @@
 """Crude lifetimes of armour, and their running statistics."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import jax
@@ -33,18 +33,19 @@ class Chunk(NamedTuple):
     first: History
 
 
-def chunks(armor: Armor, storms: float, seed: int, budget: int) -> Iterator[Chunk]:
-    """`budget` lifetimes in all."""
+def chunks(armor: Armor, storms: float, seed: int, budget: int, draws: Mapping[str, np.ndarray]) -> Iterator[Chunk]:
+    """`budget` lifetimes in all. If there are `draws` of the gain, onset and scatter, each lifetime takes one."""
     size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
     rough = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor))
 
     def chunk(start: int) -> Chunk:
         kept, count = min(size, budget - start), math.ceil(storms) * size
-        draws = _draws(_bits(stream_key(seed, 0, start), len(STORM_VARIABLES), count // 2))
+        random = _draws(_bits(stream_key(seed, 0, start), len(STORM_VARIABLES), count // 2))
         with jax.enable_x64(False):
-            drawn = weathers(rough, *draws)
+            drawn = weathers(rough, *random)
         last = generator(seed, 4, start).random(size) < storms % 1 if storms % 1 else np.ones(size, bool)
-        damage, highest, *rest = jax.device_get(_damages(armor, drawn, last, kept))
+        own = {name: generator(seed, 5, start).choice(values, size) for name, values in draws.items()}  # the same rows
+        damage, highest, *rest = jax.device_get(_damages(armor, own, drawn, last, kept))
         return Chunk(damage[:kept], highest[:kept], *rest)
 
     return map_chunks(chunk, range(0, budget, size))
@@ -76,11 +77,18 @@ def weathers(armor: Armor, uniforms: Array, normals: Array) -> tuple[Array, ...]
 
 
 @jax.jit
-def _damages(armor: Armor, drawn: tuple[Array, ...], last: Array, kept: int) -> tuple[Array, Array, Array, History]:
+def _damages(
+    armor: Armor, own: dict[str, Array], drawn: tuple[Array, ...], last: Array, kept: int
+) -> tuple[Array, Array, Array, History]:
     """The storms are cut into lifetimes. `last` says in which of them the last storm occurs."""
     offshore, height, noise = (part.reshape(-1, len(last)) for part in drawn)
     height = height.at[-1].multiply(last)
-    damage = jax.vmap(accumulate, in_axes=(None, 1, 1), out_axes=1)(armor, height, noise)
+
+    def lifetime(own: dict[str, Array], height: Array, noise: Array) -> Array:
+        formula = {name: own.get(name, value) for name, value in armor.formula.items()}
+        return accumulate(armor._replace(formula=formula, scatter=own.get("scatter", armor.scatter)), height, noise)
+
+    damage = jax.vmap(lifetime, in_axes=(0, 1, 1), out_axes=1)(own, height, noise)
     counted = 1.0 * (jnp.arange(len(last)) < kept)
     first = History(*(part[:, 0].astype(float) for part in (offshore, height, damage)))
     return damage[-1], height.max(axis=0).astype(float), jnp.stack([damage @ counted, damage**2 @ counted]), first

@@ -1,8 +1,8 @@
 """The armor study's methods and model."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import jax
@@ -45,6 +45,8 @@ class Prepared:
     armor: Armor
     design_wave_height: float
     warnings: tuple[str, ...]
+    draws: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """From a posterior, for the crude lifetimes."""
 
 
 def methods(_: ArmorCase) -> dict[str, int]:
@@ -111,6 +113,7 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ArmorResult
     """Draw crude lifetimes. With `importance`, each limit that they show to be rare then gets its own sampler."""
     case = prepared.case
     tally, rare = _crude(prepared, seed, stop, RARE if method == "importance" else 0.0)
+    rare = [] if prepared.draws else rare  # the mean over a posterior has its own way to those
     estimates, spent, steps, fault = tally.exceedance(), tally.count, [], ""
     for done, index in enumerate(rare):
         limit = case.limits.damage[index]
@@ -153,7 +156,7 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ArmorResult
 def _crude(prepared: Prepared, seed: int, stop: Stop, rarest: float) -> tuple[Tally, list[int]]:
     """The lifetimes, and which limits they leave to importance sampling because they are below `rarest`."""
     tally, rare = Tally(prepared.case.limits.damage, prepared.case.storms), []
-    for chunk in chunks(prepared.armor, prepared.case.storms, seed, stop.budget):
+    for chunk in chunks(prepared.armor, prepared.case.storms, seed, stop.budget, prepared.draws):
         tally.add(chunk)
         rare = np.flatnonzero(tally.passed < rarest * tally.count).tolist()
         common = np.delete(tally.passed, rare)

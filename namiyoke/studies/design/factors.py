@@ -22,8 +22,9 @@ from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.force_balance import FACTORS, design_storm, factored_width, unit_weight
 from namiyoke.probability.problem import Problem
 from namiyoke.studies.api import prepare
-from namiyoke.studies.cases import CaseSource, load_sites
-from namiyoke.studies.result import RESULT_VERSION, Listing, plain, versions
+from namiyoke.studies.cases import CaseSource
+from namiyoke.studies.overrides import load_sites
+from namiyoke.studies.result import RESULT_VERSION, Listing, Result, plain, versions
 from namiyoke.studies.timing import stopwatch
 
 _PULL = 0.05
@@ -44,8 +45,10 @@ class Designs:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False)
-class FactorsResult:
+class FactorsResult(Result):
     """The partial factors whose designs scatter least around a target β."""
+
+    COMMAND = "factors"
 
     factors: dict[str, float]
     design_point_factors: dict[str, float]
@@ -60,6 +63,10 @@ class FactorsResult:
     seconds: dict[str, float]
     sites: tuple[str, ...] = field(metadata=STATIC)
     reason: str = field(metadata=STATIC)
+
+    @property
+    def title(self) -> str:
+        return f"Partial factors for β = {self.target_beta:g}"
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `namiyoke factors --json` prints."""

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from namiyoke.probability.estimate import Estimate
 from namiyoke.sampling.compound import repeated
 from namiyoke.sampling.stopping import Stop
-from namiyoke.studies.api import study_of
+from namiyoke.studies.cases import study_of
 from namiyoke.studies.design.inputs import changed
 from namiyoke.studies.design.sensitivity import mean_of_batches
 from namiyoke.studies.smooth import smooth

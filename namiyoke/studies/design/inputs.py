@@ -13,7 +13,7 @@ from namiyoke.kernels import kernel
 from namiyoke.studies.schema import Table
 
 # These choose what is asked, or how the section is sized or priced. The shares cannot move one at a time.
-_NOT_INPUTS = {"limits", "two_stage", "target", "cost", "safety_factor", "design_damage", "share"}
+_NOT_INPUTS = {"limits", "two_stage", "target", "calibration", "cost", "safety_factor", "design_damage", "share"}
 
 Tables = TypeVar("Tables", bound=Table)
 
@@ -44,7 +44,7 @@ def model_jacobian(build: Callable[[Any], Any], case: Any) -> np.ndarray:
     """∂(every number in the leaves of `build(case)`)/∂(each of the `inputs`)."""
     given = inputs(case)
     # What is left when the numbers are taken out is the same for many cases, which then share one compilation.
-    unread = {key: None for key in ("limits", "two_stage", "target", "cost") if hasattr(case, key)}
+    unread = {key: None for key in ("limits", "two_stage", "target", "calibration", "cost") if hasattr(case, key)}
     bare = changed(case, dict.fromkeys(given, 0.0) | unread | {"name": ""})
     return np.asarray(_jacobian(np.array(list(given.values())), build=build, bare=_Structure(bare)))
 

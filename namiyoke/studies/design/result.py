@@ -27,7 +27,7 @@ class Goal(Estimate):
 class DesignResult(StudyResult):
     """The size that just meets a case's target. Its value is also the attribute `width`, `mass` or `diameter`."""
 
-    UNIT = "samples"
+    COMMAND, UNIT = "design", "samples"
 
     variable: str = field(metadata=STATIC)
     size: Estimate

@@ -11,8 +11,8 @@ from namiyoke.errors import ConvergenceWarning
 from namiyoke.probability.estimate import student
 from namiyoke.sampling.stopping import Progress, Stop
 from namiyoke.sampling.streams import stream_key
-from namiyoke.studies.api import checked, run, study_of
-from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.api import checked, run
+from namiyoke.studies.cases import CaseSource, load_case, study_of
 from namiyoke.studies.design.goals import LEAST_COST, Plan, plan
 from namiyoke.studies.design.result import UNITS, DesignResult, Goal
 from namiyoke.studies.result import provenance

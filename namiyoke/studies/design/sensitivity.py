@@ -11,8 +11,8 @@ from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.sampling.stopping import Progress
-from namiyoke.studies.api import checked, prepare, study_of
-from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.api import checked, prepare
+from namiyoke.studies.cases import CaseSource, load_case, study_of
 from namiyoke.studies.design.inputs import inputs, model_jacobian
 from namiyoke.studies.result import Listing, StudyResult, provenance
 from namiyoke.studies.sea_tables import LifetimeCase
@@ -41,7 +41,7 @@ class Sensitivity(Estimate):
 class SensitivityResult(StudyResult):
     """The sensitivities of a case, with its section held as it is."""
 
-    UNIT = "samples"
+    COMMAND, UNIT = "sensitivity", "samples"
 
     inputs: dict[str, float]
     risks: tuple[Sensitivity, ...]

@@ -30,6 +30,16 @@ class Run(NamedTuple):
     """The calls and the values, as the run went on."""
     seconds: float = np.nan
 
+    def to_list(self) -> list[Any]:
+        """In JSON's types."""
+        trace = [(int(calls), np.asarray(values).tolist()) for calls, values in self.trace]
+        return [*(part.tolist() for part in self[:3]), int(self.calls), bool(self.converged), trace, self.seconds]  # type: ignore[union-attr]
+
+    @classmethod
+    def from_list(cls, parts: list[Any]) -> "Run":
+        """The inverse of `to_list`."""
+        return cls(*map(np.array, parts[:3]), *parts[3:])
+
 
 Repeats = Callable[[Sequence[int], int], Iterator[Run]]
 """Seeds and a budget to one run for each seed."""
@@ -79,6 +89,7 @@ def together(run: Callable[[Sequence[int], int], Sequence[Any]]) -> Repeats:
         for result in results:
             yield as_run(result, budget)._replace(seconds=seconds["run"] / len(seeds))
 
+    repeats.vmapped = True  # type: ignore[attr-defined]
     return repeats
 
 

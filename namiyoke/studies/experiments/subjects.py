@@ -16,8 +16,8 @@ from namiyoke.sampling.evaluation import require_concrete
 from namiyoke.sampling.sobol import quasi_monte_carlo
 from namiyoke.sampling.stopping import Stop
 from namiyoke.sampling.subset import subset_simulation
-from namiyoke.studies.api import prepare, study_of
-from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.api import prepare
+from namiyoke.studies.cases import CaseSource, load_case, study_of
 from namiyoke.studies.experiments.runs import Repeats, Run, as_run, one_by_one, plugged, together
 from namiyoke.studies.result import Probabilities
 

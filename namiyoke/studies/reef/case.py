@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from namiyoke.studies.calibration.tables import ReefCalibration
 from namiyoke.studies.schema import Case, Conflict, Table, one_or_many
 from namiyoke.studies.sea_tables import BankSlope
 from namiyoke.studies.target_tables import ReefTarget
@@ -68,6 +69,7 @@ class ReefCase(Case):
     reef: Bed = Bed()
     flow: Flow
     target: ReefTarget | None = None
+    calibration: ReefCalibration | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from namiyoke.studies.caisson_tables import CaissonCase, WallStorms
+from namiyoke.studies.calibration.tables import SlidingCalibration
 from namiyoke.studies.schema import (
     Conflict,
     Defaulted,
@@ -68,6 +69,7 @@ class SlidingCase(CaissonCase):
     uncertainty: Uncertainty = Uncertainty()
     two_stage: TwoStage = TwoStage()
     target: SlidingTarget | None = None
+    calibration: SlidingCalibration | None = None
 
     @model_validator(mode="after")
     def _fits_the_tide(self) -> Self:

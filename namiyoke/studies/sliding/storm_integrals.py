@@ -92,6 +92,18 @@ class Integrator:
         return np.hstack([compounded[:, :1], count * wave[:, :1], compounded[:, 1:]])
 
 
+def moving_chance(breakwater: Breakwater, u: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """The probability that each storm moves the caisson at all, which needs the threshold and not the motion."""
+    parts = [np.asarray(_moving(breakwater, points)) for points in blocks(np.hstack([u, shifts]), 4 * CHUNK)]
+    return np.concatenate(parts)[: len(u)]
+
+
+@kernel
+def _moving(breakwater: Breakwater, points: Array) -> Array:
+    _, _, moving, _, waves = _nodes(breakwater, points[:, :-2], points[:, -2:])
+    return compound.repeated_smoothly(moving, waves)[:, 0]
+
+
 @kernel
 def pull_back(
     breakwater: Breakwater, u: Array, shifts: Array, weights: Array, limit: Real, block: int, row: Array

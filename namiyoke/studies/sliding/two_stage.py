@@ -10,7 +10,7 @@ from namiyoke.models.sliding import STORM_VARIABLES
 from namiyoke.sampling.chunks import map_chunks
 from namiyoke.sampling.compound import at_least_once
 from namiyoke.sampling.lifetime_sum import LifetimeSum, Rule, TooManyTermsError, second_stage
-from namiyoke.sampling.stopping import Stop
+from namiyoke.sampling.stopping import INTERRUPTED, Stop
 from namiyoke.sampling.weighted import WeightedSample
 from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD
 from namiyoke.studies.section import Section
@@ -60,7 +60,7 @@ def two_stage(section: Section, seed: int, stop: Stop) -> Risk:
     rule = Rule(settings.classes, settings.cutoff, settings.points)
     due = 0.0
     for sample in first_stage(section, seed, stop.budget):
-        if sample.count < min(due, stop.budget):
+        if sample.count < min(due, stop.budget) and not INTERRUPTED.is_set():
             continue
         due = _GROWTH * sample.count
         try:

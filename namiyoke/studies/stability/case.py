@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from namiyoke.studies.caisson_tables import CaissonCase
+from namiyoke.studies.calibration.tables import StabilityCalibration
 from namiyoke.studies.schema import Defaulted, Factor, Table
 from namiyoke.studies.sea_tables import Extremes, TidalSite
 from namiyoke.studies.target_tables import StabilityTarget
@@ -78,6 +79,7 @@ class StabilityCase(CaissonCase):
     uncertainty: Uncertainty = Uncertainty()
     cost: Cost = Cost()
     target: StabilityTarget | None = None
+    calibration: StabilityCalibration | None = None
 
     @model_validator(mode="after")
     def _above_high_tide(self) -> Self:

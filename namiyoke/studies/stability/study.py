@@ -84,13 +84,11 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
         costed = [(f"P(either) at {item.width:.2f} m", item.failure_probability) for item in curve]
         reason = shortfall(labelled(own) + costed * (method != "crude"), stop, f"{spent:,} storms")
         notes += [f"FORM found no design point for {mode}" for mode in MODES if math.isnan(form[mode].beta)]
-    beyond = [own] * (not 0.99 * curve[0].width < own.width < 1.01 * curve[-1].width)
-    known = sorted([*curve, *beyond], key=lambda item: item.width)
-    cheapest, lowest = least_cost(case, known)
+    cheapest, lowest = least_cost(case, curve, own)
     steps = []
     if design_width != prepared.design_width:
         steps.append("no width meets the safety factor, so the curve is around the case's own width")
-    if cheapest in (known[0].width, known[-1].width):
+    if cheapest <= 1.0001 * widths.min() or cheapest >= 0.9999 * widths.max():
         notes.append(
             "the least cost is at an end of the widths tried, and may lie beyond it; `design` searches further"
         )

@@ -1,0 +1,97 @@
+"""`namiyoke calibrate` and `fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import namiyoke
+from namiyoke.cli.console import begin, finish, plain_messages, progress_bar
+from namiyoke.cli.long_runs import on_cluster
+from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Seed, TargetCov
+from namiyoke.files.records import read_record
+from namiyoke.studies import cases
+
+_COLUMNS = (
+    "CSV or xlsx. armor: section, wave_height, waves, mass, damage. sliding: caisson, offshore_height, tide, sliding. "
+    "stability: the same with failed. reef: velocity, stones, moved; or angle."
+)
+
+
+def calibrate(
+    case: CaseFile,
+    observations: Annotated[Path, typer.Argument(readable=False, help=_COLUMNS)],
+    seed: Seed = 0,
+    chains: Annotated[int, typer.Option(metavar="N")] = 4,
+    warmup: Annotated[int, typer.Option(metavar="N", help="The steps that tune each chain.")] = 500,
+    draws: Annotated[int, typer.Option(metavar="N", help="Those that are kept of each chain.")] = 1000,
+    target_cov: TargetCov = 0.02,
+    as_json: AsJson = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A folder for the report and posterior.nc, or a .nc file alone.")
+    ] = None,
+    cluster: Cluster = None,
+) -> None:
+    """Learn the case's uncertain parameters from observed damage, and update its risk."""
+    effort = {"chains": chains, "warmup": warmup, "draws": draws}
+    with plain_messages():
+        loaded, file = cases.load_case(case), out if out and out.suffix.lower() == ".nc" else None
+        begin(out, file)
+        with on_cluster(cluster), progress_bar() as progress:
+            result = namiyoke.calibrate(
+                loaded, observations, seed=seed, target_cov=target_cov, progress=progress, **effort
+            )
+        if file:
+            result.posterior.save(file)
+        finish(result, as_json, None if file else out)
+
+
+def _option(metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def fit(
+    record: Annotated[
+        Path,
+        typer.Argument(readable=False, help="Storm peaks, annual maxima or a continuous record: NDBC, CSV or xlsx."),
+    ],
+    method: Annotated[str, _option("NAME", "goda (least squares), mle or bayes.")] = "goda",
+    distribution: Annotated[
+        str | None,
+        _option("NAME", "weibull, gumbel, gev or gpd. By default goda picks; the others take gpd, or gev if annual."),
+    ] = None,
+    shape: Annotated[float | None, _option("X", "Hold the shape at this value.")] = None,
+    kind: Annotated[str | None, _option("NAME", "peaks, annual or series. By default, what the dates show.")] = None,
+    years: Annotated[float | None, _option("X", "The record's length. Needed if it has no dates.")] = None,
+    storms: Annotated[int | None, _option("N", "How many there were, if only the highest are listed.")] = None,
+    threshold: Annotated[
+        float | None, _option("X", "Fit the peaks above it. For a series, by default a high percentile.")
+    ] = None,
+    separation: Annotated[float, _option("HOURS", "The calm that ends a storm.")] = 48.0,
+    return_period: Annotated[list[float] | None, _option("YEARS", "One more to report. Repeat it for several.")] = None,
+    column: Annotated[str | None, _option("NAME", "The column to fit. By default, the wave height.")] = None,
+    wind: Annotated[str | None, _option("NAME", "The wind speed's column, if it is not found.")] = None,
+    missing: Annotated[float | None, _option("X", "The number that marks a missing value.")] = None,
+    dates: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd, if the dates do not show it.")] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    out: Out = None,
+) -> None:
+    """Fit an extreme-value distribution to a record, for the [waves] table of a case. --out draws the return levels."""
+    with plain_messages():
+        read = read_record(record, column=column, wind=wind, missing=missing, dates=dates)
+        begin(out)
+        result = namiyoke.fit(
+            read,
+            method=method,
+            distribution=distribution,
+            shape=shape,
+            kind=kind,
+            years=years,
+            storms=storms,
+            threshold=threshold,
+            separation=separation,
+            return_periods=return_period or (),
+            seed=seed,
+        )
+        finish(result, as_json, out)

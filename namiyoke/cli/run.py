@@ -1,0 +1,102 @@
+"""`namiyoke run` and `batch`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import namiyoke
+from namiyoke.cli.console import BAD_INPUT, begin, finish, plain_messages, progress_bar, report_error
+from namiyoke.cli.long_runs import long_run
+from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed, TargetCov
+from namiyoke.files.spreadsheets import SUFFIXES, csv_text, write_table
+from namiyoke.sampling.stopping import MOST_SAMPLES
+from namiyoke.studies import cases
+from namiyoke.studies.overrides import read_rows
+
+_METHODS = (
+    "The first is the default. sliding: conditional, crude, two-stage. armor: importance, crude. "
+    "stability: importance, crude, form. reef: quadrature (force balance only), importance, crude. combination: exact."
+)
+Method = Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)]
+MaxSamples = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1000, max=MOST_SAMPLES, help="Stop after this many samples, target met or not."),
+]
+PosteriorFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", readable=False, help="Average over the posterior that calibrate wrote.")
+]
+
+
+def run(
+    case: CaseFile,
+    method: Method = None,
+    seed: Seed = 0,
+    target_cov: TargetCov = 0.01,
+    max_samples: MaxSamples = None,
+    posterior: PosteriorFile = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    cluster: Cluster = None,
+    restart: Restart = False,
+) -> None:
+    """Run the study that a case file describes."""
+    options = {
+        "method": method,
+        "seed": seed,
+        "target_cov": target_cov,
+        "max_samples": max_samples,
+        "posterior": posterior,
+    }
+    with plain_messages():
+        loaded = cases.load_case(case)
+        begin(out)
+        with long_run(out, restart, cluster, "run", loaded, options) as folder, progress_bar() as progress:
+            result = namiyoke.run(loaded, **options, checkpoint=folder, progress=progress)  # type: ignore[arg-type]
+        finish(result, as_json, out)
+
+
+def batch(
+    case: CaseFile,
+    table: Annotated[
+        Path, typer.Argument(readable=False, help="CSV or xlsx, with columns such as site.depth, and name.")
+    ],
+    method: Method = None,
+    seed: Seed = 0,
+    target_cov: TargetCov = 0.01,
+    max_samples: MaxSamples = None,
+    posterior: PosteriorFile = None,
+    as_json: AsJson = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A .csv or .xlsx file for the table, or a folder for a report.")
+    ] = None,
+    cluster: Cluster = None,
+    restart: Restart = False,
+) -> None:
+    """Run the case once for each row of a table of overrides. Without --out or --json, print the results as CSV."""
+    options = {
+        "method": method,
+        "seed": seed,
+        "target_cov": target_cov,
+        "max_samples": max_samples,
+        "posterior": posterior,
+    }
+    with plain_messages():
+        rows = read_rows(*cases.case_tables(case), table)
+        for row in rows:  # at once, and not after hours of the other rows
+            if row.error:
+                report_error(row.error)
+        if all(row.error for row in rows):
+            raise typer.Exit(BAD_INPUT)
+        file = out if out and out.suffix.lower() in SUFFIXES else None
+        begin(out, file, keep=(case, table))
+        with long_run(out, restart, cluster, "batch", rows, options) as folder, progress_bar() as progress:
+            warnings.simplefilter("ignore", namiyoke.InputWarning)  # they have been shown
+            result = namiyoke.batch(case, table, **options, checkpoint=folder, progress=progress)  # type: ignore[arg-type]
+        for error in {item["error"] for item in result.errors} - {row.error for row in rows}:
+            report_error(error)
+        if file:
+            write_table(result.records(), file)
+        printed = None if out or as_json else csv_text(result.records())
+        finish(result, as_json, None if file else out, printed=printed, bad_input=bool(result.errors))

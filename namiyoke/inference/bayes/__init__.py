@@ -1,0 +1,1 @@
+"""Posteriors by NUTS, and risks averaged over them."""

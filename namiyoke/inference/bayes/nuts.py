@@ -1,0 +1,175 @@
+"""NumPyro's NUTS, with each chain as one compiled chunk of work."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from numpyro import handlers
+from numpyro.infer import init_to_median
+from numpyro.infer.hmc import hmc
+from numpyro.infer.util import constrain_fn as constrained
+from numpyro.infer.util import potential_energy, unconstrain_fn
+
+from namiyoke.errors import CaseError, ConvergenceWarning
+from namiyoke.inference.bayes.posterior import Posterior, summarised
+from namiyoke.kernels import kernel
+from namiyoke.probability.standard_space import HANDLERS
+from namiyoke.probability.transforms import unwrap
+from namiyoke.sampling.chunks import map_chunks
+from namiyoke.sampling.stopping import check_count
+from namiyoke.sampling.streams import check_seed, stream_key
+
+Model = Callable[[Any], Any]
+"""A NumPyro model of one argument, a pytree of numbers. Equal models share a compilation."""
+
+_TRIES = ((0.9, 1), (0.98, 3))  # the target acceptance, and the steps for each draw that is kept
+_STARTS = 32
+_DENSE = 20  # the most dimensions for a dense mass matrix
+_MOST = {"chains": 64, "warmup": 100_000, "draws": 100_000}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The `chains`, and the steps of each."""
+
+    chains: int = 4
+    warmup: int = 500
+    draws: int = 1000
+
+    def __post_init__(self) -> None:
+        for name, least in (("chains", 2), ("warmup", 1), ("draws", 4)):
+            try:
+                object.__setattr__(self, name, check_count(name, getattr(self, name), least, _MOST[name]))
+            except ValueError as error:
+                raise CaseError(str(error)) from None
+
+
+def sample_posterior(
+    model: Callable[..., Any],
+    *args: Any,
+    seed: int = 0,
+    chains: int = 4,
+    warmup: int = 500,
+    draws: int = 1000,
+    **kwargs: Any,
+) -> Posterior:
+    """The posterior of a NumPyro `model` with observed sites or factors, called with the other arguments.
+
+    It has the prior, the pointwise log-likelihood and the posterior predictive too. A site whose name starts with `_`
+    is left out. If the chains do not converge, `converged` is false and it warns.
+    """
+    posterior = run_nuts(lambda _: model(*args, **kwargs), (), check_seed(seed), Effort(chains, warmup, draws))
+    if posterior.reason:
+        warnings.warn(posterior.reason, ConvergenceWarning, stacklevel=2)
+    return posterior
+
+
+def run_nuts(
+    model: Model,
+    data: Any,
+    seed: int,
+    effort: Effort,
+    *,
+    predict: bool = True,
+    labels: Mapping[str, Sequence[str]] | None = None,
+) -> Posterior:
+    """Chains that have not converged are run once more, with smaller steps and more of them."""
+    for attempt, (accept, thin) in enumerate(_TRIES):
+        chain = partial(_chain, model, data, accept=accept, thin=thin, warmup=effort.warmup, draws=effort.draws)
+        keys = [stream_key(seed, attempt, index) for index in range(effort.chains)]
+        groups = jax.tree.map(lambda *leaves: np.stack(leaves), *map_chunks(partial(chain, predict=predict), keys))
+        if not np.isfinite(groups["sample_stats"]["lp"]).all():
+            raise CaseError("the observations are impossible under the model at every start that was tried")
+        groups["observed_data"] = {name: value[0] for name, value in groups.get("observed_data", {}).items()}
+        posterior = summarised(groups, labels or {})
+        if posterior.converged and not posterior.divergences:
+            break
+    return posterior
+
+
+@partial(kernel, static=("model", "warmup", "draws", "predict"))
+def _chain(
+    model: Model, data: Any, key: Array, *, accept: float, thin: int, warmup: int, draws: int, predict: bool
+) -> dict[str, dict[str, Array]]:
+    """One chain, in ArviZ's groups."""
+    start_key, chain_key, prior_key, replica_key = jax.random.split(key, 4)
+    with HANDLERS:
+        sites = _sites(model, data, start_key, substitute_fn=init_to_median())
+        latent = {name: site["value"] for name, site in sites.items() if _is_latent(site)}
+        if discrete := [name for name in latent if sites[name]["fn"].is_discrete]:
+            raise ValueError(f"site {discrete[0]!r} is discrete and not observed; NUTS needs it summed out")
+        if not latent or not any(site.get("is_observed") for site in sites.values()):
+            raise ValueError("the model needs a site to learn, and an observed site or a factor to learn it from")
+        centre, unravel = ravel_pytree(unconstrain_fn(model, (data,), {}, latent))
+
+        def potential(point: Array) -> Array:
+            return potential_energy(model, (data,), {}, unravel(point))
+
+        # The best of some scattered points: far enough apart for R-hat, and off any plateau of the likelihood.
+        starts = centre + np.geomspace(0.05, 2, _STARTS)[:, None] * jax.random.normal(start_key, (_STARTS, len(centre)))
+        start = starts[jnp.argmin(jnp.nan_to_num(jax.lax.map(potential, starts), nan=jnp.inf))]
+        begin, advance = hmc(potential, algo="NUTS")
+        first = begin(start, warmup, target_accept_prob=accept, dense_mass=len(start) <= _DENSE, rng_key=chain_key)
+
+        def draw(state: Any, steps: Array) -> tuple[Any, Any]:
+            def step(_: int, carried: tuple[Any, Array]) -> tuple[Any, Array]:
+                return (moved := advance(carried[0])), carried[1] | moved.diverging
+
+            state, diverging = jax.lax.fori_loop(0, steps, step, (state, jnp.array(False)))
+            stats = {"lp": -state.potential_energy, "energy": state.energy, "n_steps": state.num_steps}
+            return state, (state.z, stats | {"diverging": diverging})
+
+        walked = jax.lax.scan(draw, first, jnp.where(np.arange(warmup + draws) < warmup, 1, thin))[1]
+        points, stats = jax.tree.map(lambda leaf: leaf[warmup:], walked)
+
+        def describe(drawn: tuple[Array, Array]) -> dict[str, dict[str, Array]]:
+            values = constrained(model, (data,), {}, unravel(drawn[0]))
+            at = _sites(model, data, drawn[1], values)
+            return {"posterior": _values(at), **(_predictions(at, drawn[1]) if predict else {})}
+
+        groups = jax.lax.map(describe, (points, jax.random.split(replica_key, draws))) | {"sample_stats": stats}
+        if predict:
+            groups["observed_data"] = {name: sites[name]["value"] for name in groups["posterior_predictive"]}
+        if predict and not any(isinstance(unwrap(sites[name]["fn"]), dist.ImproperUniform) for name in latent):
+            groups["prior"] = jax.lax.map(lambda k: _values(_sites(model, data, k)), jax.random.split(prior_key, draws))
+        return groups
+
+
+def _sites(model: Model, data: Any, key: Array, *given: Any, **choosing: Any) -> dict[str, Any]:
+    seeded = handlers.seed(model, key)
+    return handlers.trace(handlers.substitute(seeded, *given, **choosing) if given or choosing else seeded).get_trace(
+        data
+    )
+
+
+def _is_latent(site: Mapping[str, Any]) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def _values(sites: Mapping[str, Any]) -> dict[str, Array]:
+    return {
+        name: jnp.asarray(site["value"])
+        for name, site in sites.items()
+        if (_is_latent(site) or site["type"] == "deterministic") and not name.startswith("_")
+    }
+
+
+def _predictions(sites: Mapping[str, Any], key: Array) -> dict[str, dict[str, Array]]:
+    """Each observed site's log-likelihood, and new values for it unless it is a factor."""
+    seen = {name: site for name, site in sites.items() if site.get("is_observed") and not name.startswith("_")}
+    replicas = {}
+    for index, (name, site) in enumerate(seen.items()):
+        if not isinstance(unwrap(law := site["fn"]), dist.Unit):
+            batch = jnp.shape(site["value"])[: jnp.ndim(site["value"]) - law.event_dim]
+            wide = law.expand(jnp.broadcast_shapes(batch, law.batch_shape))
+            replicas[name] = wide.sample(jax.random.fold_in(key, index))
+    densities = {name: site["fn"].log_prob(site["value"]) for name, site in seen.items()}
+    return {"log_likelihood": densities, "posterior_predictive": replicas}

@@ -1,0 +1,1 @@
+"""Extreme-value distributions from a record."""

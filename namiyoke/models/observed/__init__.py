@@ -1,0 +1,1 @@
+"""NumPyro models of what has been observed, whose sites are the parameters to learn."""

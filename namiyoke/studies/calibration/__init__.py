@@ -1,0 +1,1 @@
+"""Learning a study's uncertain parameters from observations."""

@@ -1,0 +1,88 @@
+"""What a study offers so that it can be calibrated.
+
+Such a study has a module `calibration` with:
+
+- `SETTINGS`, the class of its `calibration` table, and `KEYS`, the dotted key that each parameter stands for;
+- `evidence(prepared, observations, seed, progress)`, which gives an `Evidence`;
+- optionally `lifetime_draws`, `risks`, `effort` and `completed`, which `risk.py` describes.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from namiyoke.inference.bayes.nuts import Model
+from namiyoke.models.observed.priors import Prior
+from namiyoke.studies.cases import study_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """Observations made ready for NUTS. Arrays have the rows on their last axis, in the order that the model takes."""
+
+    model: Model
+    data: Any
+    priors: Mapping[str, Prior]
+    site: str
+    """The name of the observed site or factor."""
+    observed: np.ndarray
+    rows: Sequence[int]
+    """Each one's number in the file."""
+    replicate: Callable[[Mapping[str, np.ndarray]], np.ndarray] | None = None
+    """Draws to new observations, where the model's site is a factor."""
+    statistics: Callable[[np.ndarray], dict[str, np.ndarray]]
+    """What the posterior predictive check compares, by name."""
+    view: Callable[[np.ndarray], np.ndarray] = np.asarray
+    """What its plot shows of each row, against `along`."""
+    along: np.ndarray
+    axes: tuple[str, str]
+    """The names of `along` and of the `view`."""
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    steps: Sequence[str] = ()
+    settings: Mapping[str, float] = field(default_factory=dict)
+    """Those that were worked out from the observations."""
+    reach: float = math.inf
+    """The standard deviations of each prior within which the likelihood is known."""
+
+
+def priors_of(case: Any, names: Collection[str]) -> dict[str, Prior]:
+    """Those of a case whose priors all have their means."""
+    priors = {}
+    for name in names:
+        given = getattr(case.calibration.priors, name)
+        if not given.mean:
+            raise case.fault(f"calibration.priors.{name}", "the case's own value is 0, so give a mean above 0")
+        variance = math.log1p((given.cov if given.std is None else given.std / given.mean) ** 2)
+        priors[name] = Prior(given.mean * math.exp(-variance / 2), math.sqrt(variance) or None)
+    if not any(prior.log_std for prior in priors.values()):
+        raise case.fault("calibration.priors", "every parameter is held fixed, so there is nothing to learn")
+    return priors
+
+
+def with_priors(case: Any) -> Any:
+    """The case with its `calibration` table, and each prior centred on the case's own value unless it has a mean."""
+    module = study_of(case, "calibration")
+    settings = case.calibration or module.SETTINGS()
+    centred = {
+        name: prior.model_copy(update={"mean": attrgetter(module.KEYS[name])(case)})
+        for name, prior in settings.priors
+        if prior.mean is None
+    }
+    settings = settings.model_copy(update={"priors": settings.priors.model_copy(update=centred)})
+    return case.model_copy(update={"calibration": settings})
+
+
+def last_digit(values: np.ndarray, coarsest: float, finest: float = 1e-4) -> float:
+    """The step to which the values were rounded: a power of ten, or five times one if enough values show it."""
+    steps = [coarsest * share * 10.0**-power for power in range(8) for share in (1, 0.5)]
+    many = len(np.unique(values)) > 8
+    fitting = (step for index, step in enumerate(steps) if (many or index % 2 == 0) and _multiples(values, step))
+    return float(f"{max(next(fitting, finest), finest):.1g}")
+
+
+def _multiples(values: np.ndarray, step: float) -> bool:
+    return bool(np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-4))

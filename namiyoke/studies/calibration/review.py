@@ -1,0 +1,94 @@
+"""What a posterior says of itself: whether it reproduces the observations, and what they leave unfixed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from namiyoke.inference.bayes.posterior import Posterior
+from namiyoke.models.observed.priors import Prior
+from namiyoke.studies.calibration.evidence import Evidence
+from namiyoke.studies.calibration.result import Check
+
+_LOOSE = 0.6  # a direction that keeps this share of the prior's spread is hardly learned
+_UNLIKELY = 0.005
+_FAR = 3.0  # standard deviations of the prior
+
+
+def checks(evidence: Evidence, replicas: np.ndarray) -> tuple[Check, ...]:
+    """The posterior predictive check of each statistic."""
+    found = []
+    for (name, seen), drawn in zip(
+        evidence.statistics(evidence.observed).items(), evidence.statistics(replicas).values(), strict=True
+    ):
+        above = np.where(np.isclose(drawn, seen), 0.5, drawn > seen)
+        found.append(Check(name, float(seen), *np.quantile(drawn, [0.025, 0.975]).tolist(), float(above.mean())))  # type: ignore[call-arg]
+    return tuple(found)
+
+
+def predictive(evidence: Evidence, replicas: np.ndarray) -> dict[str, Any]:
+    """What the plot of the check shows."""
+    drawn = evidence.view(replicas)
+    low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
+    rows = {"row": np.array(evidence.rows), "along": evidence.along, "observed": evidence.view(evidence.observed)}
+    return rows | {"low": low, "mean": drawn.mean(axis=0), "high": high, "axes": evidence.axes}
+
+
+def doubts(evidence: Evidence, posterior: Posterior, found: tuple[Check, ...]) -> Iterator[str]:
+    """Warnings that the model or a prior is at odds with the observations."""
+    for check in found:
+        if not _UNLIKELY <= check.p_value <= 1 - _UNLIKELY:
+            yield (
+                f"the model does not reproduce the observations' {check.name.lower()}: {check.observed:.3g}, "
+                f"against {check.low:.3g} to {check.high:.3g}"
+            )
+    for name, scores in _scores(evidence.priors, posterior).items():
+        if abs(scores.mean()) > _FAR:
+            yield (
+                f"{name} ended {abs(scores.mean()):.1f} standard deviations from its prior's centre, so the prior "
+                f"holds it back; check the observations' units, or widen calibration.priors.{name}"
+            )
+
+
+def beyond_reach(evidence: Evidence, posterior: Posterior) -> str:
+    """Why the posterior cannot be trusted, if it has left the table of the likelihood."""
+    for name, scores in _scores(evidence.priors, posterior).items():
+        if np.mean(np.abs(scores) > evidence.reach) > 0.01:
+            return f"{name} has left the range over which the likelihood was computed; widen calibration.priors.{name}"
+    return ""
+
+
+def identifiability(priors: Mapping[str, Prior], posterior: Posterior) -> tuple[str, ...]:
+    """From the principal axes of the posterior, in logarithms and in units of the priors' spread."""
+    scores = _scores({name: prior for name, prior in priors.items() if name != "section_spread"}, posterior)
+    if not scores:
+        return ()
+    names, table = list(scores), np.array(list(scores.values()))
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(table)))
+    kept = np.sqrt(np.maximum(variances, 0))
+    if kept[0] > _LOOSE:
+        return ("The observations say little: the posterior is much like the prior.",)
+    notes = []
+    for share, axis in zip(kept, axes.T, strict=True):
+        involved = [name for name, weight in zip(names, axis, strict=True) if abs(weight) > 0.3]
+        if share > _LOOSE and len(involved) == 1:
+            notes.append(
+                f"The observations say little about {involved[0]}: it keeps {share:.0%} of its prior's spread."
+            )
+        elif share > _LOOSE:
+            pair = np.argsort(-np.abs(axis))[:2]
+            first, second = (names[k] for k in sorted(pair))
+            how = "over" if axis[pair].prod() > 0 else "times"
+            notes.append(
+                f"The observations fix only a combination, roughly {first} {how} {second}, and not each alone: "
+                f"moving together, they keep {min(share, 1):.0%} of the priors' spread."
+            )
+    return tuple(notes)
+
+
+def _scores(priors: Mapping[str, Prior], posterior: Posterior) -> dict[str, np.ndarray]:
+    return {
+        name: np.log(posterior.draws(name) / prior.median) / prior.log_std
+        for name, prior in priors.items()
+        if prior.log_std is not None
+    }

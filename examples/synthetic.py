@@ -45,11 +45,11 @@ def armor_surveys(
     return pd.concat(rows).sort_values("section", kind="stable")
 
 
-def caisson_storms(rng, study, friction_bias, force_bias, *, storms=100, heights=(6.5, 11.0), case=None):
-    """For the study's template, or another `case`."""
-    case = case or tomllib.loads(template(study))
+def caisson_storms(rng, study, friction_bias, force_bias, *, storms=100, heights=(6.5, 11.0), tides=(0.2, 0.8)):
+    """For the caisson of the study's template."""
+    case = tomllib.loads(template(study))
     case = case | {"uncertainty": {"friction": {"bias": friction_bias}, "force_accuracy": {"bias": force_bias}}}
-    known = {"offshore_height": rng.uniform(*heights, storms).round(2), "tide": rng.uniform(0.2, 0.8, storms).round(2)}
+    known = {"offshore_height": rng.uniform(*heights, storms).round(2), "tide": rng.uniform(*tides, storms).round(2)}
     table, key = (
         pd.DataFrame({"caisson": [f"C{k % 5 + 1}" for k in range(storms)], **known}),
         jax.random.key(rng.integers(2**31)),

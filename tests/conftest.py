@@ -1,5 +1,17 @@
 """Settings that every test shares."""
 
+import atexit
+import os
+import shutil
+import tempfile
+
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    # One fresh cache for this run's workers and their subprocesses, so that a kernel is compiled once.
+    os.environ["XDG_CACHE_HOME"] = cache = tempfile.mkdtemp(prefix="namiyoke-tests-")
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(cache, "kernels"))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    atexit.register(shutil.rmtree, cache, ignore_errors=True)
+
 import jax
 from hypothesis import HealthCheck, settings
 

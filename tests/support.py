@@ -1,13 +1,16 @@
 """Tables, cases and checks that several test files use."""
 
 import tomllib
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import jax
 import numpy as np
+from typer.testing import CliRunner
 
 import namiyoke as ny
+from namiyoke.cli.main import app
 from namiyoke.studies.cases import SCHEMAS, template
 
 
@@ -30,6 +33,13 @@ def case(example="nagao-01", /, **changes):
         else:
             place[key] = value
     return tables
+
+
+def command(*arguments):
+    """The command line, in this process. Its warnings go to standard error, as they do for a user."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def central(function, x, step=1e-5):

@@ -110,20 +110,19 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
 @pytest.mark.parametrize(("encoding", "name"), [("cp932", "防波堤"), ("cp1252", "Jetée ±")])
 def test_a_guessed_encoding_is_announced(tmp_path, encoding, name):
     (path := tmp_path / "case.toml").write_bytes(TEXT.replace("防波堤", name).encode(encoding))
-    with pytest.warns(UnicodeWarning, match="not UTF-8"):
+    with pytest.warns(ny.InputWarning, match="not UTF-8"):
         assert ny.load_case(path).name == name
 
 
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (TEXT.replace("= 0.008 ", "= 1/50 "), r'line 21.*\n.*1/50.*\n.*"1/50"'),
-        (TEXT.replace("= 21.0", "= 21,0"), "decimals with a point"),
+        (TEXT.replace("= 21.0", "= 21 m"), "line 20.*\n  depth = 21 m"),
         ("", "study: missing"),
         ("#" * 2**21, "larger than the limit"),
         ("a = " + "[" * 5000, "not valid TOML"),
     ],
-    ids=["ratio", "comma", "empty", "huge", "nested"],
+    ids=["unit", "empty", "huge", "nested"],
 )
 def test_a_file_that_is_not_a_case(tmp_path, content, words):
     (path := tmp_path / "case.toml").write_text(content, "utf-8")

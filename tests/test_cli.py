@@ -18,7 +18,6 @@ pytestmark = pytest.mark.filterwarnings("always")
 def command(tmp_path, monkeypatch):
     """Runs a command in a folder whose case.toml is the template, with any (old, new) replacements."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("namiyoke.cli.main.use_compilation_cache", lambda: None)
 
     def invoke(*arguments, replace=("", "")):
         (tmp_path / "case.toml").write_text(

@@ -124,8 +124,7 @@ def test_a_certain_event_and_a_failed_sampler_are_shown_as_gaps(tmp_path):
     ny.plot_comparison(result).savefig(tmp_path / "gaps.png")
 
 
-def test_the_command(tmp_path, monkeypatch):
-    monkeypatch.setattr("namiyoke.cli.compare.use_compilation_cache", lambda: None)
+def test_the_command(tmp_path):
     command = ["compare", str(ny.example("nagao-03")), "--method", "crude,IS2", "--budget", "5000", "--repeats", "2"]
     done = CliRunner().invoke(app, [*command, "--json", "--out", str(tmp_path)], catch_exceptions=False)
     document, stored = json.loads(done.stdout), xr.load_dataset(tmp_path / "compare.nc")
@@ -134,6 +133,12 @@ def test_the_command(tmp_path, monkeypatch):
     row = document["rows"][-1]
     assert (row["sampler"], row["limit"], row["rmse"]) == ("IS2", 1.0, stored.rmse.sel(sampler="IS2", limit=1.0).item())
     assert len(ny.plot_comparison(stored).axes) == 9
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["compare.json", "compare.nc", "compare.png"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "compare.html",
+        "compare.json",
+        "compare.nc",
+        "compare.png",
+        "section.png",
+    ]
     refused = CliRunner().invoke(app, [*command, "--out", str(tmp_path / "compare.nc")])
     assert (refused.exit_code, "--out" in refused.stderr) == (2, True)

@@ -17,7 +17,7 @@ from namiyoke.cli.main import app
 from namiyoke.models.force_balance import design_storm
 from namiyoke.sampling.stopping import Stop
 from namiyoke.studies.api import prepare
-from namiyoke.studies.cases import load_sites
+from namiyoke.studies.overrides import load_sites
 from namiyoke.studies.design.inputs import changed
 from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_sliding
 from namiyoke.studies.smooth import smooth
@@ -53,7 +53,6 @@ def test_the_reference_damage_gives_the_reference_mass(row, key):
 
 
 def test_several_goals_and_the_command(tmp_path, monkeypatch):
-    monkeypatch.setattr("namiyoke.cli.design.use_compilation_cache", lambda: None)
     path, goals = (
         tmp_path / "case.toml",
         "limit = [0.1, 0.3, 1.0]\nprobability = [0.1, 0.02, 0.02]\nexpected_sliding = 0.5",
@@ -201,7 +200,6 @@ def test_elasticities_against_independent_runs(example, changes, key, step):
 
 
 def test_the_most_likely_storm_against_simulated_ones(tmp_path, monkeypatch):
-    monkeypatch.setattr("namiyoke.cli.design.use_compilation_cache", lambda: None)
     done = CliRunner().invoke(
         app, ["sensitivity", str(ny.example("nagao-01")), "--out", str(tmp_path)], catch_exceptions=False
     )
@@ -265,7 +263,7 @@ def test_a_table_of_sites(tmp_path, delimiter, encoding):
     expected = ny.load_case(case(name="7", caisson__width=None, caisson__crest_level=None))
     assert [site.to_dict() for site in load_sites([path])] == [expected.to_dict()]
 
-    for cells, words in ((row[:-1], "line 2: its 12 cells"), ([*row[:-1], "x"], "line 2: caisson.friction: found 'x'")):
+    for cells, words in ((row[:-1], "row 2: its 12 cell"), ([*row[:-1], "x"], "row 2: caisson.friction: found 'x'")):
         path.write_text("\n".join(delimiter.join(cells) for cells in (KEYS, cells)), encoding)
         with pytest.raises(ny.CaseError, match=words):
             ny.partial_factors(path)

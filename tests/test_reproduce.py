@@ -41,10 +41,9 @@ def test_choosing_papers():
 @pytest.mark.parametrize(
     "paper", [pytest.param(name, marks=[pytest.mark.slow] * (name != "nagao-2011")) for name in PAPERS]
 )
-def test_the_validation_page_has_todays_verdicts(paper, tmp_path, monkeypatch):
-    monkeypatch.setattr("namiyoke.cli.reproduce.use_compilation_cache", lambda: None)
+def test_the_validation_page_has_todays_verdicts(paper, tmp_path):
     done = CliRunner().invoke(app, ["reproduce", paper, "--out", str(tmp_path)], catch_exceptions=False)
-    (entry,) = json.loads((tmp_path / "validation.json").read_text("utf-8"))["papers"]
+    (entry,) = json.loads((tmp_path / "reproduce.json").read_text("utf-8"))["papers"]
     assert (done.exit_code, entry["title"] in done.stdout) == (0, True)
     page = (Path(__file__).parent.parent / "docs" / "validation.md").read_text("utf-8")
     for finding in entry["findings"]:

@@ -1,6 +1,5 @@
 """`namiyoke run` and `batch`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -83,7 +82,8 @@ def batch(
         "posterior": posterior,
     }
     with plain_messages():
-        rows = read_rows(*cases.case_tables(case), table)
+        base, label = cases.case_tables(case)
+        rows = read_rows(base, label, table)
         for row in rows:  # at once, and not after hours of the other rows
             if row.error:
                 report_error(row.error)
@@ -91,9 +91,11 @@ def batch(
             raise typer.Exit(BAD_INPUT)
         file = out if out and out.suffix.lower() in SUFFIXES else None
         begin(out, file, keep=(case, table))
+        from namiyoke.studies.api import Options
+        from namiyoke.studies.batch import run_rows
+
         with long_run(out, restart, cluster, "batch", rows, options) as folder, progress_bar() as progress:
-            warnings.simplefilter("ignore", namiyoke.InputWarning)  # they have been shown
-            result = namiyoke.batch(case, table, **options, checkpoint=folder, progress=progress)  # type: ignore[arg-type]
+            result = run_rows(base, label, rows, Options(**options), folder, progress)  # type: ignore[arg-type]
         for error in {item["error"] for item in result.errors} - {row.error for row in rows}:
             report_error(error)
         if file:

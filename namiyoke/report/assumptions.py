@@ -13,8 +13,8 @@ _STORMS = (
 ASSUMPTIONS = {
     "sliding": (
         _STORMS,
-        "Each wave loads the wall by Goda and Takahashi's pressure, as a half sine with a triangular pulse. The caisson "
-        "slides as a rigid body, only landward, and its slidings add up without repair.",
+        "Each wave loads the wall by Goda and Takahashi's pressure, as a half sine with a triangular pulse. The "
+        "caisson slides as a rigid body, only landward, and its slidings add up without repair.",
         "The tide, the unit weights, the friction and the wave accuracy are drawn again for each storm, and the force "
         "accuracy for each wave. Overturning, tilting and failure of the mound are not modelled.",
         _DEFAULTS,
@@ -34,8 +34,8 @@ ASSUMPTIONS = {
         _SAMPLING,
     ),
     "reef": (
-        "Stones are spheres, whose diameter and resistance are independent (Araki, Fujiwara and Deguchi). The drag acts "
-        "at the given velocity, and the flow's inertia is neglected. A stone that lifts off counts as moved.",
+        "Stones are spheres, whose diameter and resistance are independent (Araki, Fujiwara and Deguchi). The drag "
+        "acts at the given velocity, and the flow's inertia is neglected. A stone that lifts off counts as moved.",
         _SAMPLING,
     ),
     "combination": (

@@ -67,7 +67,8 @@ class Comparison(Result):
 
     def footing(self) -> list[str]:
         return [
-            f"{self.dataset.sizes['repeat']} repeats. Work is in {self.dataset.unit}. A * marks runs that did not converge.",
+            f"{self.dataset.sizes['repeat']} repeats. Work is in {self.dataset.unit}.",
+            "A * marks runs that did not converge.",
             "Var×work and Var×time are relative to crude sampling.",
             "Settles is the work after which a run stays within ±3%.",
         ]

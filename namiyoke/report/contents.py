@@ -1,8 +1,10 @@
 """Which plots each kind of result has."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from namiyoke.errors import CaseError
 from namiyoke.studies.result import Result
 
 if TYPE_CHECKING:
@@ -55,6 +57,11 @@ def captioned(result: Any) -> Iterator[Plot]:
     elif result.COMMAND == "factors":
         yield Plot("indices", "The reliability index of each site's design.", risks.factor_indices(result))
     elif result.rows:
+        with suppress(CaseError):  # the base case need not stand without its rows
+            yield from (
+                plot._replace(caption=f"The base case. {plot.caption}")
+                for plot in (section(result.case) if result.case else ())
+            )
         yield Plot("rows", "The rows' results with their 95% intervals, up to 60 rows.", risks.rows(result))
 
 

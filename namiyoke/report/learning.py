@@ -47,7 +47,7 @@ def densities(result: Any) -> Figure:
     figure, axes = panels(-(-len(names) // columns), columns, size=(8.4 / max(columns, 2), 2.6))
     for panel, name in zip(axes.flat, names, strict=False):
         groups = {group: result.posterior.draws(name, group) for group in ("prior", "posterior")}
-        along = np.unique([np.linspace(*np.quantile(draws, [0.002, 0.995]), 150) for draws in groups.values()])
+        along = np.unique([np.linspace(x.min(), np.quantile(x, 0.998), 150) for x in groups.values()])
         for (group, draws), colour in zip(groups.items(), (COLOURS[7], COLOURS[0]), strict=True):
             panel.fill_between(along, gaussian_kde(draws)(along), color=colour, alpha=0.55, linewidth=0, label=group)
         panel.set(xlabel=name, yticks=[], ylim=(0, None))
@@ -97,7 +97,7 @@ def predictive(result: Any) -> Figure:
     if result.case.study == "sliding":
         panel.set_yscale("symlog", linthresh=0.01)
         panel.yaxis.set_major_formatter("{x:g}")
-    panel.legend(frameon=False)
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 

@@ -75,6 +75,7 @@ def _inputs(case: Any, result: Result) -> Listing:
         if result.COMMAND == "design"
         else ()
     )
+    by_row: list[str] = getattr(result, "overridden", list)()
     rows = []
     for key, value in dotted(case.to_dict()).items():
         if key.partition(".")[0] not in unused:
@@ -87,6 +88,7 @@ def _inputs(case: Any, result: Result) -> Listing:
                 if key in _COMPUTED
                 else "default"
             )
+            origin += "; some rows set their own" * (key in by_row)
             shown = ", ".join(map(_shown, value)) if isinstance(value, list) else _shown(value)
             rows.append(
                 (

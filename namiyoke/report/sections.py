@@ -52,7 +52,7 @@ def armor_section(case: Any, significant: float | None) -> Figure:
     panel.add_patch(Rectangle((0, -depth), back, crest + depth, facecolor=_CONCRETE, linestyle="--", **_EDGE))
     x, y = (toe - 2 * size) / 2, (crest - depth) / 2
     panel.add_patch(Rectangle((x, y), size, -size, angle=np.degrees(np.arctan(0.75)), facecolor="white", **_EDGE))
-    _label(panel, toe / 2.6, -depth, f"blocks of {case.armor.mass:.3g} t, Dn {size:.2f} m, on 1:4/3")
+    _label(panel, -3 * size, crest, f"blocks of {case.armor.mass:.3g} t, Dn {size:.2f} m, on 1:4/3")
     if significant:
         _wave(panel, 1.3 * toe, level, significant, "H1/3")
     return _framed(figure, panel, crest)
@@ -68,8 +68,8 @@ def reef_section(case: Any) -> Figure:
         panel.add_patch(Circle((centre[0], centre[1]), size / 2, facecolor=COLOURS[4] if y else _RUBBLE, **_EDGE))
     start, end = (turn @ [x * size, 1.1 * size] for x in (-3.5, -1.0))
     panel.annotate("", end, start, arrowprops={"arrowstyle": "<->", "color": COLOURS[0]})
-    _label(panel, *(start + end) / 2 + [0, 0.2 * size], "flow")
-    _label(panel, *turn @ [0, 1.5 * size], f"D = {size:.3g} mm")
+    for (x, y), text in ((turn @ [-2.25 * size, 1.2 * size], "flow"), (turn @ [0, 1.5 * size], f"D = {size:.3g} mm")):
+        _label(panel, x, y, text)
     panel.set(aspect="equal", xlabel="shoreward (mm)", ylabel="mm", facecolor=_WATER)
     panel.update_datalim([(0, 2.4 * size)])
     panel.autoscale_view()
@@ -80,7 +80,7 @@ def reef_section(case: Any) -> Figure:
 def _sea(left: float, right: float, toe: float, depth: float, slope: float, level: float) -> tuple[Figure, Any]:
     figure, ((panel,),) = panels(1, 1, size=(8.4, 4.0))
     deepest = -depth - slope * (toe - left)
-    floor = deepest - 0.14 * depth
+    floor = deepest - 0.035 * (right - left)
     panel.grid(False)
     panel.fill_between([left, right], floor, level, color=_WATER, linewidth=0)
     panel.fill_between([left, toe, right], floor, [deepest, -depth, -depth], facecolor=_GROUND, **_EDGE)
@@ -88,7 +88,7 @@ def _sea(left: float, right: float, toe: float, depth: float, slope: float, leve
     panel.annotate(
         f"water {level:+.2f}", (left, level), (4, 3), textcoords="offset points", fontsize=8, color=COLOURS[0]
     )
-    panel.annotate(f"seabed {-depth:+.2f}", (toe, -depth), (0, 4), textcoords="offset points", fontsize=8, ha="right")
+    panel.annotate(f"seabed {-depth:+.2f}", (0, -depth), (0, -3), textcoords="offset points", fontsize=8, va="top")
     panel.set(xlim=(left, right), ylim=(floor, level))
     return figure, panel
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -43,6 +43,11 @@ class BatchResult(Result):
     @property
     def title(self) -> str:
         return f"Batch of {self.name or self.study}"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of every row, and why any missed its target."""
+        return [f"row {row['row']}: {note}" for row in self.rows for note in (*row["warnings"], row["reason"]) if note]
 
     def heading(self) -> list[str]:
         return [f"{len(self.rows):,} row(s) ran, and {len(self.errors):,} could not"]
@@ -93,6 +98,22 @@ class BatchResult(Result):
         ]
         return [Listing(("Row", *keys, ""), rows)]
 
+    def tables(self) -> list[Listing]:
+        keys = self.overridden()
+        rows = [
+            (f"{r['row']}  {r['name']}", *("" if r[key] is None else str(r[key]) for key in keys))
+            for r in self.records()
+        ]
+        return [*self.listings(), *[Listing(("Overrides", *keys), rows)] * bool(keys)]
+
+    def overridden(self) -> list[str]:
+        """The keys that some row sets."""
+        return [
+            key
+            for key in dict.fromkeys(k for row in (*self.rows, *self.errors) for k in row["overrides"])
+            if key != "name"
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         own = {key: getattr(self, key) for key in ("study", "name", "seed", "converged", "reason")}
         return {
@@ -123,13 +144,25 @@ def batch(
     """
     base, label = case_tables(case)
     rows = read_rows(base, label, table)
+    result = run_rows(
+        base, label, rows, Options(method, seed, target_cov, max_samples, posterior), checkpoint, progress
+    )
+    for item in result.errors:
+        warnings.warn(item["error"], InputWarning, stacklevel=2)
+    return result
+
+
+def run_rows(
+    base: dict[str, Any], label: str, rows: list[Row], options: Options, checkpoint: Folder, progress: Progress | None
+) -> BatchResult:
+    """`batch` for rows that have been read."""
     good, documents = (
         [row for row in rows if row.case],
         [_head(row) | {"error": row.error} for row in rows if row.error],
     )
     if not good:
         raise _all_bad(documents)
-    options = Options(method, seed, target_cov, max_samples, posterior_for(good[0].case, posterior))
+    options = replace(options, posterior=posterior_for(good[0].case, options.posterior))
     identity = {"case": repr(base), "table": [(row.number, row.overrides) for row in good], **options.identity()}
     with checkpointed(checkpoint, command="batch", **identity) as kept:
         for count, document in enumerate(kept.tasks(partial(_run_row, options), good), 1):
@@ -141,15 +174,11 @@ def batch(
     done, errors = (tuple(item for item in documents if ("error" in item) == bad) for bad in (False, True))
     if len(errors) == len(rows):
         raise _all_bad(documents)
-    for item in documents:
-        notes = [(note, ValidityWarning) for note in item.get("warnings", ())] + [
-            (item.get("reason"), ConvergenceWarning)
-        ]
-        for note, kind in [(note and f"row {item['row']}: {note}", k) for note, k in notes] + [
-            (item.get("error"), InputWarning)
-        ]:
-            if note:
-                warnings.warn(note, kind, stacklevel=2)
+    for item in done:
+        for note in item["warnings"]:
+            warnings.warn(f"row {item['row']}: {note}", ValidityWarning, stacklevel=3)
+        if item["reason"]:
+            warnings.warn(f"row {item['row']}: {item['reason']}", ConvergenceWarning, stacklevel=3)
     counts = {
         "were not reached before the interruption": len(rows) - len(documents),
         "had bad input": len(errors),
@@ -164,7 +193,7 @@ def batch(
         study=base["study"],
         name=str(base.get("name", "")),
         case=whole,
-        seed=seed,
+        seed=options.seed,
         rows=done,
         errors=errors,
         converged=not reason,

@@ -137,7 +137,7 @@ class Checkpoint:
         ours: Any = self._manifest["of"]
         if changed := [key for key in ours if found["of"].get(key) != ours[key]]:
             raise CaseError(
-                f"{folder}: holds an unfinished run, and will not resume it, for the {changed[0]} has changed; {_AFRESH}"
+                f"{folder}: will not resume its unfinished run, for the {changed[0]} has changed; {_AFRESH}"
             )
 
     def _read(self, name: str) -> Any:

@@ -55,7 +55,7 @@ class Runs(NamedTuple):
     """What `average` finds."""
 
     risks: list[Averaged]
-    count: int
+    runs: int
 
 
 def average(
@@ -129,7 +129,7 @@ def average_function(
     short = f"the coefficient of variation is {mean.cov:.2g} after {count} draws" * (not stop.met(mean.cov))
     if reason := doubt or short or mean.reason:
         warnings.warn(reason, ConvergenceWarning, stacklevel=3)
-    return Averaged(**vars(mean) | {"reason": reason})
+    return replace(mean, reason=reason)
 
 
 def _whitened(draws: np.ndarray) -> np.ndarray:

@@ -24,8 +24,7 @@ class Peaks(NamedTuple):
     @property
     def ceiling(self) -> float:
         """The highest location of a Weibull distribution. Its likelihood can grow without bound at the lowest peak."""
-        lowest, second = np.unique(self.values)[:2]
-        return float(lowest - (second - lowest) / 2)
+        return float(self.values[-1] - np.diff(np.unique(self.values)).min() / 2)
 
 
 class Fit(NamedTuple):

@@ -3,6 +3,7 @@
 An increment is normal around the formula's, and held at 0 or more. One too small to show in the survey is censored.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -30,10 +31,10 @@ class Surveys(NamedTuple):
 
     priors: dict[str, Prior]
     """Of `gain`, `onset` and `scatter`; and of `section_spread` if each section has its own gain."""
-    section: Any
-    """One row for each section, with 1 in the column of each of its surveys; or None."""
-    first: Any
-    """Whether the section was undamaged before this storm."""
+    place: Any
+    """Each row's turn within its section, and its section's number."""
+    grid: Any
+    """The row at each turn and section. A section that has ended repeats any row."""
     height: Any
     waves: Any
     mass: Any
@@ -48,41 +49,48 @@ class Surveys(NamedTuple):
     @property
     def before(self) -> Array:
         """The damage recorded before each storm."""
-        return jnp.where(self.first, 0.0, jnp.roll(self.damage, 1))
+        return jnp.where(self.place[0] == 0, 0.0, jnp.roll(self.damage, 1))
 
 
-def expected_increment(surveys: Surveys, before: Real, height: Real, gain: Real, onset: Real) -> Array:
-    """δ of each row."""
-    formula = {"waves": surveys.waves, "density": surveys.density, "gain": gain, "onset": onset}
-    return physics.damage_increment(before, height, surveys.mass, **formula)
+def expected_increment(surveys: Surveys, row: Any, before: Real, height: Array, gain: Array, onset: Real) -> Array:
+    """δ of some rows. The `height` and the `gain` are those of all the rows."""
+    formula = {"waves": surveys.waves[row], "density": surveys.density, "gain": gain[row], "onset": onset}
+    return physics.damage_increment(before, height[row], surveys.mass[row], **formula)
+
+
+def _storm_by_storm(surveys: Surveys, storm: Callable[[Array, Array], tuple[Array, Any]]) -> tuple[Array, Any]:
+    """Each row's damage, and what else `storm(damage, rows)` gives, with all the sections side by side."""
+
+    def step(damage: Array, row: Array) -> tuple[Array, tuple[Array, Any]]:
+        return (found := storm(damage, row))[0], found
+
+    walked = jax.lax.scan(step, jnp.zeros(surveys.grid.shape[1]), surveys.grid)[1]
+    return jax.tree.map(lambda leaf: leaf[surveys.place], walked)
 
 
 def surveyed(surveys: Surveys) -> None:
     """The sites are the priors', and `section_gain`. The factor `damage` has an entry for each row."""
     drawn = parameters(surveys.priors)
     gain = jnp.broadcast_to(drawn["gain"], surveys.damage.shape)
-    if surveys.section is not None:
-        effects = numpyro.sample("_sections", dist.Normal().expand(surveys.section.shape[:1]))
+    if "section_spread" in drawn:
+        effects = numpyro.sample("_sections", dist.Normal().expand(surveys.grid.shape[1:]))
         gain = numpyro.deterministic("section_gain", drawn["gain"] * jnp.exp(drawn["section_spread"] * effects))
-        gain = gain @ surveys.section
+        gain = gain[surveys.place[1]]
     likelihood = _of_increments if surveys.survey_error is None else _of_noisy_surveys
     numpyro.factor("damage", likelihood(surveys, gain, drawn["onset"], drawn["scatter"]))
 
 
 def replica(surveys: Surveys, drawn: dict[str, Array], floor: Any, key: Array) -> Array:
     """The surveys that the same storms might have given, under one draw of the sites."""
-    gain = drawn["section_gain"] @ surveys.section if "section_gain" in drawn else drawn["gain"]
+    gain = drawn["section_gain"][surveys.place[1]] if "section_gain" in drawn else drawn["gain"] + 0 * surveys.damage
     noise, height_noise, survey_noise = jax.random.normal(key, (3, len(surveys.damage)))
     height = surveys.height * jnp.exp(_or_zero(surveys.height_error) * height_noise)
 
-    def storm(damage: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
-        first, waves, mass, height, gain, noise = row
-        damage = jnp.where(first, 0.0, damage)
-        expected = expected_increment(surveys._replace(waves=waves, mass=mass), damage, height, gain, drawn["onset"])
-        return (after_storm(damage, expected, drawn["scatter"], noise, floor),) * 2
+    def storm(damage: Array, row: Array) -> tuple[Array, None]:
+        expected = expected_increment(surveys, row, damage, height, gain, drawn["onset"])
+        return after_storm(damage, expected, drawn["scatter"], noise[row], floor), None
 
-    rows = (surveys.first, surveys.waves, surveys.mass, height, jnp.broadcast_to(gain, height.shape), noise)
-    seen = jax.lax.scan(storm, jnp.zeros(()), rows)[1] + _or_zero(surveys.survey_error) * survey_noise
+    seen = _storm_by_storm(surveys, storm)[0] + _or_zero(surveys.survey_error) * survey_noise
     return jnp.round(jnp.maximum(seen, 0) / surveys.resolution) * surveys.resolution
 
 
@@ -95,7 +103,7 @@ def _of_increments(surveys: Surveys, gain: Array, onset: Array, scatter: Array) 
     added, limit = surveys.damage - surveys.before, UNSEEN * surveys.resolution
 
     def at(height: Array) -> Array:
-        expected = expected_increment(surveys, surveys.before, height, gain, onset)
+        expected = expected_increment(surveys, ..., surveys.before, height, gain, onset)
         spread = jnp.sqrt(scatter**2 * expected + surveys.resolution**2 / 6)  # two roundings
         seen = normal.log_density((added - expected) / spread) - jnp.log(spread)
         return jnp.where(added < limit, normal.log_cdf((limit - expected) / spread), seen)
@@ -114,20 +122,16 @@ def _of_noisy_surveys(surveys: Surveys, gain: Array, onset: Array, scatter: Arra
         height = height * jnp.exp(surveys.height_error * numpyro.sample("_heights", dist.Normal().expand(height.shape)))
     free = numpyro.sample("_noise", dist.Normal().expand(height.shape))
 
-    def storm(damage: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
-        first, waves, mass, height, gain, seen, free = row
-        damage = jnp.where(first, 0.0, damage)
-        expected = expected_increment(surveys._replace(waves=waves, mass=mass), damage, height, gain, onset)
+    def storm(damage: Array, row: Array) -> tuple[Array, Array]:
+        expected = expected_increment(surveys, row, damage, height, gain, onset)
         spread = scatter * jnp.sqrt(expected + 1e-16)
         # NUTS moves in the noise's distance from what this survey alone suggests, which it finds far easier.
         both = jnp.hypot(spread, error)
-        noise = spread * (seen - damage - expected) / both**2 + error / both * free
-        change = normal.log_density(noise) - normal.log_density(free) + jnp.log(error / both)
-        damage = after_storm(damage, expected, scatter, noise, True)
-        return damage, (damage, change)
+        noise = spread * (surveys.damage[row] - damage - expected) / both**2 + error / both * free[row]
+        change = (free[row] ** 2 - noise**2) / 2 + jnp.log(error / both)
+        return after_storm(damage, expected, scatter, noise, True), change
 
-    rows = (surveys.first, surveys.waves, surveys.mass, height, gain, surveys.damage, free)
-    true, change = jax.lax.scan(storm, jnp.zeros(()), rows)[1]
+    true, change = _storm_by_storm(surveys, storm)
     numpyro.factor("_change_of_variable", change)
     miss = (surveys.damage - true) / error
     return jnp.where(surveys.damage > 0, normal.log_density(miss) - jnp.log(error), normal.log_cdf(miss))

@@ -27,7 +27,7 @@ class Axis(NamedTuple):
     def across(cls, prior: Prior, step: float) -> "Axis":
         """With at most that `step`. A fixed bias has one knot."""
         if prior.log_std is None:
-            return cls(np.log([prior.median]), np.eye(4)[3].reshape(4, 1, 1))
+            return cls(np.log(np.atleast_1d(prior.median)), np.eye(4)[3].reshape(4, 1, 1))
         count = int(np.clip(np.ceil(2 * REACH * prior.log_std / step) + 1, 5, 61))
         knots = np.log(prior.median) + prior.log_std * np.linspace(-REACH, REACH, count)
         return cls(knots, CubicSpline(knots, np.eye(count)).c)

@@ -49,7 +49,7 @@ def damage_increment(
 
 def storm_number(height: Real, mass: Real, density: Real) -> Array:
     """H/(Δ·Dn)."""
-    return height / (_buoyant(density) * jnp.cbrt(mass / density))
+    return jnp.divide(height, _buoyant(density) * jnp.cbrt(mass / density))
 
 
 def _buoyant(density: Real) -> Real:

@@ -27,7 +27,7 @@ COLUMNS = (
     Column("wave_height", "m", 0, 40),
     Column("waves", "-", 1, 1e6),
     Column("mass", "t", 1e-6, 1e4),
-    Column("damage", "-", -10, 1000),
+    Column("damage", "-", -10, 1e4),
 )
 _MOST_SECTIONS = 500  # with an effect each
 _STRONGEST = 10.0  # a stability number
@@ -53,7 +53,7 @@ def evidence(prepared: study.Prepared, observations: Observations, seed: int, _:
     if not settings.survey_error:
         hint = "if the surveys have errors, set calibration.survey_error"
         rows.require("damage", rows["damage"] >= 0, f"must be 0 or more; {hint}")
-        rising = (added(rows["damage"][order])[back] > -UNSEEN * resolution) | (not case.armor.floor)
+        rising = (added(rows["damage"][order])[back] > -1e-9) | (not case.armor.floor)
         rows.require(
             "damage", rising, f"it is the damage so far, and cannot fall; name a repaired section anew, and {hint}"
         )
@@ -63,10 +63,12 @@ def evidence(prepared: study.Prepared, observations: Observations, seed: int, _:
         raise case.fault("calibration.section_effect", f"found {len(names)} section(s); needs 2 to {_MOST_SECTIONS}")
 
     priors = priors_of(case, [*KEYS, *["section_spread"] * settings.section_effect])
-    members = 1.0 * (section[order] == np.arange(len(names))[:, None]) if settings.section_effect else None
+    place = (np.arange(len(order)) - np.flatnonzero(first)[section[order]], section[order])
+    grid = np.zeros((place[0].max() + 1, len(names)), int)
+    grid[place] = np.arange(len(order))
     height, waves, mass, damage = (rows[name][order] for name in ("wave_height", "waves", "mass", "damage"))
     errors = (settings.survey_error or None, settings.height_error or None)
-    surveys = Surveys(priors, members, first, height, waves, mass, damage, case.armor.density, resolution, *errors)
+    surveys = Surveys(priors, place, grid, height, waves, mass, damage, case.armor.density, resolution, *errors)
 
     def statistics(damage: np.ndarray) -> dict[str, np.ndarray]:
         steps = added(damage)
@@ -97,7 +99,8 @@ def evidence(prepared: study.Prepared, observations: Observations, seed: int, _:
 
 @kernel
 def _replicas(surveys: Surveys, sites: dict[str, Array], floor: bool, key: Array) -> Array:
-    return jax.vmap(replica, (None, 0, None, 0))(surveys, sites, floor, jax.random.split(key, len(sites["gain"])))
+    keys = jax.random.split(key, len(sites["gain"]))
+    return jax.lax.map(lambda one: replica(surveys, one[0], floor, one[1]), (sites, keys))
 
 
 def lifetime_draws(sites: Mapping[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:

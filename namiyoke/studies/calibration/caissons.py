@@ -29,7 +29,7 @@ def read_storms(case: Any, observations: Observations, outcome: Column) -> tuple
         Column("width", "m", 0.01, 1000, optional=True),
     )
     rows, caisson = Rows(observations, columns), case.caisson
-    dry = f"must be above {-caisson.mound_depth:g}, where the mound is dry, and at most the crest, {caisson.crest_level:g}"
+    dry = f"must be above the mound, {-caisson.mound_depth:g}, and at most the crest, {caisson.crest_level:g}"
     rows.require("tide", (rows["tide"] > -caisson.mound_depth) & (rows["tide"] <= caisson.crest_level), dry)
     width = rows["width"] if "width" in rows else np.full(len(rows["tide"]), caisson.width)
     return rows, np.column_stack([rows["offshore_height"], rows["tide"], width])

@@ -47,7 +47,7 @@ class CalibrationResult(Result):
     checks: tuple[Check, ...]
     risks: tuple[Update, ...]
     predictive: dict[str, Any]
-    """For each `row`: `along`, the `observed` value, and the `low`, `mean` and `high` of its replicas; and the `axes`."""
+    """For each `row`: `along`, the `observed` value, and its replicas' `low`, `mean` and `high`; and the `axes`."""
     observations: str
     seed: int
     converged: bool
@@ -70,7 +70,7 @@ class CalibrationResult(Result):
             return f"{item.mean:#.4g} ± {item.sd:.2g}" if item else "-"
 
         def span(item: Any) -> str:
-            return f"{item.low:#.3g} to {item.high:#.3g}" if item else "-"
+            return f"{item.low:.3g} to {item.high:.3g}" if item else "-"
 
         def error(item: Estimate | None) -> str:
             return f"{item.value:#.3g} ± {item.std_error:.1g}" if item else "-"
@@ -91,7 +91,7 @@ class CalibrationResult(Result):
             ),
             Listing(
                 ("Predictive check", "Observed", "95% of replicas", "p"),
-                [(c.name, f"{c.observed:#.3g}", span(c), f"{c.p_value:.2f}") for c in self.checks],
+                [(c.name, f"{c.observed:.4g}", span(c), f"{c.p_value:.2f}") for c in self.checks],
             ),
             Listing(("Risk", "", "Mean ± sampling error", "95% credible"), risks, labels=2),
         ]

@@ -46,7 +46,9 @@ def posterior_for(case: Any, source: PosteriorSource | None) -> Posterior | None
     if source is None:
         return None
     stored = isinstance(source, str | os.PathLike)
-    posterior = load_posterior(source) if stored else source if isinstance(source, Posterior) else source.posterior
+    posterior = load_posterior(str(source)) if stored else getattr(source, "posterior", source)
+    if not isinstance(posterior, Posterior):
+        raise CaseError(f"posterior: found a {type(source).__name__}; must be what calibrate gives, or its file")
     if (found := posterior.about.get("study")) != case.study:
         what = f"the {found} study" if found else "a model of your own, for which there is `Posterior.average`"
         raise CaseError(f"{source if stored else 'posterior'}: is of {what}, and the case is of the {case.study} study")

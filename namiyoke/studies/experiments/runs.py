@@ -38,7 +38,7 @@ class Run(NamedTuple):
     @classmethod
     def from_list(cls, parts: list[Any]) -> "Run":
         """The inverse of `to_list`."""
-        return cls(*map(np.array, parts[:3]), *parts[3:])
+        return cls._make([*map(np.array, parts[:3]), *parts[3:]])
 
 
 Repeats = Callable[[Sequence[int], int], Iterator[Run]]

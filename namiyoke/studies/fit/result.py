@@ -97,13 +97,13 @@ class FitResult(Result):
             f"{len(self.peaks):,} {_KINDS[self.kind]}{censored} in {self.years:.4g} years, by the method {self.method}"
         ]
         for name, value in self.correlations.items():
-            lines.append(
-                f"Correlation of the wind with the waves, of {'the ' * (name != 'all_hours')}{name.replace('_', ' ')}: {value:.3f}"
-            )
+            lines.append(f"Correlation of the wind with the waves, of {name.replace('_', ' ')}: {value:.3f}")
         return lines
 
     def listings(self) -> list[Listing]:
-        rows = [(f"{r.years:g} years", f"{r.value:.3f}", f"{r.low:.2f} to {r.high:.2f}") for r in self.return_values]
+        rows: list[Any] = [
+            (f"{r.years:g} years", f"{r.value:.3f}", f"{r.low:.2f} to {r.high:.2f}") for r in self.return_values
+        ]
         tables = [Listing(("Return period", "Value", "95% interval"), rows)]
         if self.candidates:
             rows = [

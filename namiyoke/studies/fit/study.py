@@ -66,7 +66,8 @@ def fit(
         threshold=(threshold, -40, 90),
         separation=(separation, 0, 8766),
     )
-    _within(**{"return-period": (periods[0], 0.01, 1e7)}, **{"return-periods": (periods[-1], 0.01, 1e7)})
+    for period in periods:
+        _within(**{"return-period": (period, 0.01, 1e7)})
     if shape is not None:
         if distribution in (None, "gumbel"):
             raise CaseError("--shape: needs --distribution weibull, gev or gpd")
@@ -153,7 +154,7 @@ def _peaks(
     values = values if threshold is None else values[values >= threshold]
     if not FEWEST_PEAKS <= len(values) <= MOST_PEAKS or len(np.unique(values)) < 3:
         raise CaseError(
-            f"{record.source}: gives {len(values):,} peak(s), {len(np.unique(values)):,} of them different; a fit needs "
+            f"{record.source}: gives {len(values):,} peak(s), {len(np.unique(values)):,} different; a fit needs "
             f"{FEWEST_PEAKS} to {MOST_PEAKS:,}, and 3 that differ" + "; change --threshold" * (threshold is not None)
         )
     if distribution == "gpd" and sample.kind == "annual":
@@ -161,7 +162,8 @@ def _peaks(
     peaks = Peaks(values, float(len(values) if distribution == "gpd" else total), 0.0)
     if peaks.storms < 0.04 * sample.years:
         raise CaseError(f"--years: {peaks.storms:g} storms in {sample.years:g} years give no 50-year value")
-    return peaks._replace(threshold=peaks.ceiling if threshold is None else float(threshold))
+    lowest, second = np.unique(values)[:2]
+    return peaks._replace(threshold=float(lowest - (second - lowest) / 2 if threshold is None else threshold))
 
 
 def _law(distribution: str, shape: float, scale: float, location: float) -> dict[str, Any]:
@@ -218,4 +220,5 @@ def _doubts(found: Fit, peaks: Peaks, years: float, rate: float) -> Iterator[str
     try:
         Storms(**_law(*found[:4]), rate=rate, steepness=0.03)
     except ValidationError as error:
-        yield f"a case will refuse this table: {error.errors()[0]['msg']} ({'.'.join(map(str, error.errors()[0]['loc']))})"
+        fault = error.errors()[0]
+        yield f"a case will refuse this table: {' '.join(map(str, fault['loc']))}: {fault['msg']}"

@@ -79,7 +79,8 @@ def _chances(caisson: Caisson, row: Array, friction: Factor, force: Factor, u: A
         return jnp.min(bare / -jnp.minimum(slope, -1e-100))
 
     limits = jax.vmap(jax.vmap(strongest, (None, 0)), (0, None))(friction, u)
-    index = (force.bias[None, :, None] - limits[:, None]) / jnp.maximum(force.std[None, :, None], 1e-9)
+    bias, std = (jnp.reshape(part, (1, -1, 1)) for part in force)
+    index = (bias - limits[:, None]) / jnp.maximum(std, 1e-9)
     return normal.cdf((2 * row[3] - 1) * index) @ weights
 
 

@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench pages
+.PHONY: demo test test-whole test-slow lint bench pages
 
 demo: $(VENV)/.installed
 	$(BIN)/namiyoke run namiyoke/examples/nagao-01.toml
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-whole: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -m 'whole and not slow'
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
@@ -23,10 +26,13 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/records.py
 
 pages: $(VENV)/.installed
 	$(BIN)/namiyoke reproduce --out docs
 	$(BIN)/python benchmarks/sampling_page.py
+	$(BIN)/python benchmarks/pictures.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

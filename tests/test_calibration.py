@@ -68,7 +68,7 @@ def test_the_armour_is_recovered(calibrated):
     assert_close_in_errors(after["value"], after["sd"], true.value, true.std_error)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")  # of rows whose zero is certain
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # of rows whose zero is certain
 def test_arviz_opens_the_file(calibrated):
     document, folder = calibrated
     az, stored = arviz(), arviz().from_netcdf(folder / "posterior.nc")

@@ -1,13 +1,9 @@
 """From a target to a size, sensitivities, and partial factors."""
 
 import json
-import re
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from support import assert_close_in_errors, case, table
 from typer.testing import CliRunner
@@ -17,8 +13,8 @@ from namiyoke.cli.main import app
 from namiyoke.models.force_balance import design_storm
 from namiyoke.sampling.stopping import Stop
 from namiyoke.studies.api import prepare
-from namiyoke.studies.overrides import load_sites
 from namiyoke.studies.design.inputs import changed
+from namiyoke.studies.overrides import load_sites
 from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_sliding
 from namiyoke.studies.smooth import smooth
 from namiyoke.studies.stability import costs, probabilities
@@ -52,7 +48,7 @@ def test_the_reference_damage_gives_the_reference_mass(row, key):
     )
 
 
-def test_several_goals_and_the_command(tmp_path, monkeypatch):
+def test_several_goals_and_the_command(tmp_path):
     path, goals = (
         tmp_path / "case.toml",
         "limit = [0.1, 0.3, 1.0]\nprobability = [0.1, 0.02, 0.02]\nexpected_sliding = 0.5",
@@ -199,7 +195,7 @@ def test_elasticities_against_independent_runs(example, changes, key, step):
         )
 
 
-def test_the_most_likely_storm_against_simulated_ones(tmp_path, monkeypatch):
+def test_the_most_likely_storm_against_simulated_ones(tmp_path):
     done = CliRunner().invoke(
         app, ["sensitivity", str(ny.example("nagao-01")), "--out", str(tmp_path)], catch_exceptions=False
     )
@@ -267,14 +263,3 @@ def test_a_table_of_sites(tmp_path, delimiter, encoding):
         path.write_text("\n".join(delimiter.join(cells) for cells in (KEYS, cells)), encoding)
         with pytest.raises(ny.CaseError, match=words):
             ny.partial_factors(path)
-
-
-@slow
-def test_the_example_of_equal_damage_is_the_table_in_the_manual(capsys):
-
-    root = Path(__file__).parent.parent
-    runpy.run_path(str(root / "examples" / "equal_damage.py"))
-    tables = (capsys.readouterr().out, (root / "docs" / "design.md").read_text("utf-8"))
-    assert_allclose(
-        *(np.array(re.findall(r"(?m)^\| 1/\d0 \|.* ([\d.]+) \| [\d.]+ \|$", text), float) for text in tables), rtol=0.01
-    )

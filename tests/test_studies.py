@@ -37,7 +37,7 @@ def test_a_commented_key_in_a_template_is_its_default(study):
 @pytest.mark.parametrize(
     "study", [pytest.param(study, marks=[pytest.mark.slow] * (study == "stability")) for study in KEYS]
 )
-def test_init_then_run(study, tmp_path, monkeypatch):
+def test_init_then_run(study, tmp_path):
     path = tmp_path / "case.toml"
     path.write_text(CliRunner().invoke(app, ["init", study]).stdout, "utf-8")
     shown, printed = (

@@ -25,12 +25,13 @@ from namiyoke.probability.standard_space import HANDLERS
 from namiyoke.probability.transforms import unwrap
 from namiyoke.sampling.chunks import map_chunks
 from namiyoke.sampling.stopping import check_count
-from namiyoke.sampling.streams import check_seed, stream_key
+from namiyoke.sampling.streams import check_seed, generator, stream_key
 
 Model = Callable[[Any], Any]
 """A NumPyro model of one argument, a pytree of numbers. Equal models share a compilation."""
 
 _TRIES = ((0.9, 1), (0.98, 3))  # the target acceptance, and the steps for each draw that is kept
+_TIE = 1e-6
 _STARTS = 32
 _DENSE = 20  # the most dimensions for a dense mass matrix
 _MOST = {"chains": 64, "warmup": 100_000, "draws": 100_000}
@@ -89,10 +90,21 @@ def run_nuts(
         if not np.isfinite(groups["sample_stats"]["lp"]).all():
             raise CaseError("the observations are impossible under the model at every start that was tried")
         groups["observed_data"] = {name: value[0] for name, value in groups.get("observed_data", {}).items()}
+        for values in groups.get("log_likelihood", {}).values():
+            _break_ties(values)
         posterior = summarised(groups, labels or {})
         if posterior.converged and not posterior.divergences:
             break
     return posterior
+
+
+def _break_ties(log_likelihood: np.ndarray) -> None:
+    """An observation that is certain, such as no damage in a calm, has the same likelihood at most draws.
+
+    ArviZ's `loo` then fails, for it cannot fit a tail to equal weights. Such a row gets noise of up to `_TIE`.
+    """
+    tied = np.ptp(np.quantile(log_likelihood, [0.25, 0.75], axis=(0, 1)), axis=0) < _TIE
+    log_likelihood -= _TIE * tied * generator(0).random(log_likelihood.shape)
 
 
 @partial(kernel, static=("model", "warmup", "draws", "predict"))

@@ -1,0 +1,108 @@
+"""Every command and example of the manual runs, also from an installed wheel."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from namiyoke.studies.cases import SCHEMAS
+from namiyoke.studies.schema import value_keys
+
+whole = pytest.mark.whole
+ROOT = Path(__file__).parent.parent
+README, *PAGES = EVERY_PAGE = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def blocks(page, language):
+    return "\n".join(re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text("utf-8")))
+
+
+def shell(script, folder, path=PATH):
+    environment = {
+        key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "MAKEFLAGS", "VENV", "PYTHON")
+    }
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=folder, env=environment | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert not re.search(r"\bnan\b|Traceback", done.stdout + done.stderr)
+    return done.stdout
+
+
+@whole
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda page: page.name)
+def test_a_page_runs(page, tmp_path):
+    """A block marked `console` needs other machines, and is not run."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / "page.py").write_text(blocks(page, "python"), "utf-8")
+    assert shell(blocks(page, "sh") + "\npython -W error::UserWarning page.py", tmp_path)
+
+
+@whole
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_an_example_runs(script, tmp_path):
+    printed = shell(f"python -W error::UserWarning '{script}' made", tmp_path)
+    if script.name == "synthetic.py":
+        for shipped in (ROOT / "examples" / "data").iterdir():
+            assert shipped.read_text().startswith("# SYNTHETIC")
+            pd.testing.assert_frame_equal(
+                *(pd.read_csv(p, comment="#") for p in (shipped, tmp_path / "made" / shipped.name))
+            )
+    elif script.name == "equal_damage.py":
+        tables = (printed, (ROOT / "docs" / "design.md").read_text("utf-8"))
+        ours, manual = (
+            list(map(float, re.findall(r"(?m)^\| 1/\d0 \|.* ([\d.]+) \| [\d.]+ \|$", text))) for text in tables
+        )
+        assert (len(ours), ours) == (10, pytest.approx(manual, rel=0.01))
+    else:
+        assert printed
+        assert list(tmp_path.rglob("*.png"))
+
+
+@whole
+def test_the_readme_and_then_a_wheel_and_a_git_install(tmp_path):
+    source, empty = tmp_path / "source", tmp_path / "empty"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    shell("git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test", source)
+    lines = blocks(README, "sh").splitlines()
+    tests = [line.partition("#")[0].strip() for line in lines if line.startswith("make test")]
+    assert tests
+    assert all(f"\n{line}\n" in (ROOT / ".ci" / "run").read_text() for line in tests)  # which is running this
+    (source / "readme.py").write_text(blocks(README, "python"), "utf-8")
+    script = "\n".join([*(line for line in lines if not line.startswith("make test")), "python readme.py"])
+    assert shell(script, source).count("P(sliding > 0.3 m)") >= 2
+
+    empty.mkdir()
+    installed = f"{source / '.venv' / 'bin'}{os.pathsep}{PATH}"
+    shell(f"pip wheel -q --no-deps -w '{tmp_path}' .", source, installed)
+    for package in (next(tmp_path.glob("*.whl")), f"git+{source.as_uri()}"):
+        shell(f"pip uninstall -qy namiyoke && pip install -q '{package}'", empty, installed)
+        assert "site-packages" in shell("python -c 'import namiyoke; print(namiyoke.__file__)'", empty, installed)
+        printed = shell(
+            "namiyoke init sliding > case.toml && namiyoke run case.toml --json --out out", empty, installed
+        )
+        assert json.loads(printed)["exceedance"][1]["value"] == pytest.approx(0.0268, rel=0.04)
+
+
+@pytest.mark.parametrize("study", SCHEMAS)
+def test_every_key_is_in_the_manual_or_the_template(study):
+    template = (ROOT / "namiyoke" / "studies" / study / "template.toml").read_text("utf-8")
+    words = set(re.findall(r"\w+", template + "".join(page.read_text("utf-8") for page in PAGES)))
+    assert [key for key in value_keys(SCHEMAS[study]) if not set(key.split(".")) <= words] == []
+
+
+@pytest.mark.parametrize("page", EVERY_PAGE, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

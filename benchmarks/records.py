@@ -1,4 +1,4 @@
-"""How `fit` grows with a synthetic hourly record, and how soon the command answers. Run it with nothing else running."""
+"""How `fit` grows with a synthetic hourly record, and how soon a refusal comes. Run it with nothing else running."""
 
 import os
 import subprocess

@@ -118,6 +118,11 @@ def test_the_commands_around_a_posterior(calibrated, tmp_path):
     )
     assert found["posterior"]["parameters"] == document["parameters"]
 
+    with pytest.warns(ny.ValidityWarning, match=r"armor.gain: the case's 3.0 is not used"):
+        ny.run(case("armor", armor__gain=3.0), posterior=folder, target_cov=0.1)
+    with pytest.raises(ny.CaseError, match=r"armor.gain: the posterior replaces it"):
+        ny.batch(case("armor"), {"armor.gain": [2, 3]}, posterior=folder)
+
     (tmp_path / "cut.nc").write_bytes((folder / "posterior.nc").read_bytes()[:5000])
     for tables, file, words in (
         (ny.example("nagao-01"), folder, "is of the armor study, and the case is of the sliding study"),
@@ -344,5 +349,13 @@ def test_bad_observations(study, changes, observations, words):
 
 
 def test_the_last_digit():
-    columns = ([0, 0.3, 1.1], [0, 0.25, 1.5], np.arange(20) / 20, [0, 1 / 3], [0.0])
-    assert [last_digit(np.array(values), 0.1) for values in columns] == [0.1, 0.01, 0.05, 1e-4, 0.1]
+    columns = (
+        [0, 0.3, 1.1],
+        [0, 0.25, 1.5],
+        np.arange(20) / 20,
+        [0, 1 / 3],
+        [0.0],
+        np.round(np.arange(30) / 7, 3),
+        [*np.arange(20) / 10, 0.701],
+    )
+    assert [last_digit(np.array(values), 0.1) for values in columns] == [0.1, 0.01, 0.05, 1e-4, 0.1, 0.143, 0.1]

@@ -187,6 +187,21 @@ def test_annual_maxima_of_a_series_leave_out_a_broken_year():
     assert (found.rate, "1973" in found.steps[0]) == (1, True)
 
 
+def test_records_that_are_not_what_they_seem():
+    values, year = np.random.default_rng(7).gumbel(5, 1, 2000), 8766.0
+    for record, options, words in (
+        (Record("r", "hs", values), {"years": 10}, "too many to be independent"),
+        (Record("r", "hs", values[:9], np.zeros(9)), {}, "give that with --years"),
+        (Record("r", "hs", values, np.repeat(np.arange(1000) * 12.0, 2)), {}, "keep one station"),
+    ):
+        with pytest.raises(ny.CaseError, match=words):
+            ny.fit(record, **options)
+    mistyped = Record("r", "hs", values[:60], np.append(-80 * year, np.arange(59) * year / 3))
+    assert any("no storm is listed for 80.0 years" in note for note in ny.fit(mistyped).warnings)
+    winters = Record("r", "hs", values[:20], year * (np.arange(20) + np.tile([0.05, -0.05], 10)))
+    assert ny.fit(winters, kind="annual").storms == 20
+
+
 def test_a_fit_that_cannot_be_trusted_says_so():
     with pytest.warns(ny.ConvergenceWarning, match="no maximum"):
         assert not ny.fit([5, 6, 6.8, 6.9, 6.95, 7], method="mle", years=3).converged
@@ -197,7 +212,7 @@ def test_a_fit_that_cannot_be_trusted_says_so():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({}, "has no dates; give the record's length with --years"),
+        ({}, "has no dates that show its length; give that with --years"),
         ({"years": -1}, "--years: found -1"),
         ({"years": float("nan")}, "--years: found nan"),
         ({"years": 5, "method": "ml"}, "did you mean mle"),
@@ -205,6 +220,7 @@ def test_a_fit_that_cannot_be_trusted_says_so():
         ({"years": 5, "shape": 1.4}, "--shape: needs --distribution"),
         ({"years": 5, "threshold": 7.5}, "gives 2 peak"),
         ({"years": 5, "return_periods": [float("nan")]}, "--return-period: found nan"),
+        ({"years": 5, "return_periods": [0.5]}, "must hold two storms"),
         ({"kind": "series"}, "needs a time in each row"),
         ({"kind": "annual", "distribution": "gpd"}, "for annual maxima use gev"),
     ],

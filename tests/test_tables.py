@@ -56,7 +56,7 @@ def test_observations(tmp_path, form):
     rows = [
         ["section", "wave_height", "waves", "mass", "damage"],
         ["A 1", "5.25", "1000", "18.7", "0"],
-        ["A 1", "6", "2500", "18.7", "1.125"],
+        ["a1", "6", "2500", "18.7", "1.125"],
         ["B", "4.5", "800", "12", "0.04"],
     ]
     found = Rows(saved(tmp_path, rows, ["", "m", "-", "t", "-"], form), COLUMNS)
@@ -92,6 +92,7 @@ def test_a_record(tmp_path, form):
         "11,7\n10,25\n9\n",
         "Peaks of the wave height at Kodiak\nHs\n11.7\n10.25\n9",
         "Kodiak, 20 years\n\npeak\n(m)\n11.7\n10.25\n9",
+        "No Hs\n#1 11.7\n#2 10.25\n# a note\n#3 9\n",
         ",level\n0,11.7\n1,10.25\n2,9\n",
         "No.  Hs\n1  11.7\n2  10.25\n3   9\n",
         "順位,有義波高（ｍ）\n1,11.7\n2,10.25\n3,9\n",
@@ -135,6 +136,21 @@ def test_dates_against_the_standard_library(moment):
         assert dates.stamp(dates.hours([moment.strftime(form)], order)[0]) == moment.isoformat()[:16]
 
 
+@pytest.mark.parametrize("name", ["Datum", "Date Time GMT", "Storm date", ""])
+def test_a_date_is_known_by_its_cells(tmp_path, name):
+    record = ny.read_record(written(tmp_path, f"{name},level\n2020-01-31 18:00:00,5\n"))
+    assert (record.values.tolist(), record.hours.tolist()) == ([5], hours("2020-01-31T18"))
+
+
+def test_a_cell_merged_downward_holds_for_its_rows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "site.depth"], ["#1", 25], ["#2"], ["#3"]):
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.save(tmp_path / "book.xlsx")
+    assert [row.case.site.depth for row in read_rows(case(), "case", tmp_path / "book.xlsx")] == [25, 25, 21]
+
+
 def test_an_ambiguous_date_needs_its_order(tmp_path):
     path = written(tmp_path, "date,hs\n01/01/2020,5\n01/02/2020,6\n")
     with pytest.raises(ny.CaseError, match=r"row 3: date: .*2020-02-01 or 2020-01-02; give --dates dmy or --dates mdy"):
@@ -170,6 +186,12 @@ def test_separators(cell, marks, value):
         ("date,hs\n2021-02-29,5\n", "row 2: date: found '2021-02-29', which is no date"),
         ("date,hs\n43831,5\n", "row 2: date: found '43831'; must be a date"),
         ('date,hs\n"2020-01-01,5\n' + "2020-01-02,6\n" * 9, "quotation mark is not closed"),
+        ("Hs/ft\n30\n", "the unit is 'ft'"),
+        ("Hs [ft] NOAA\n30\n", "the unit is 'ft'"),
+        (">11.70\n10.2\n9\n", "row 1: column 1: found '>11.70'"),
+        ("Peak\n11.70*\n10.2\n9\n", "row 2: Peak: found '11.70"),
+        ("No,Hs\n1,5\n2,6\n\nMean,5.5\n", "row 5: No: found Mean; it looks like a summary"),
+        ('name,hs\n"a,5\nb,6\n"c",7\n', "row 2: .*quotation mark is not closed"),
         ("hs\n", "a header and no rows"),
         ("\n \n", "is empty"),
         ("hs\nNA\n", "every value is missing"),
@@ -270,6 +292,7 @@ def test_commas_in_a_case(tmp_path):
     assert ny.load_case(written(tmp_path, TEXT.replace("[0.1, 0.3, 1.0]", "[1,2,3]"))).limits.sliding == [1, 2, 3]
     for old, new, words in (
         ("1.545", "1,545", "may be 1.545 or 1545"),
+        ("[0.1, 0.3, 1.0]", "[0,5]", "commas may be decimal"),
         ("depth = 21.0", "depth = 1\nDepth = 2", "twice"),
     ):
         with pytest.raises(ny.CaseError, match=words):

@@ -13,8 +13,8 @@ from namiyoke.files.records import read_record
 from namiyoke.studies import cases
 
 _COLUMNS = (
-    "CSV or xlsx. armor: section, wave_height, waves, mass, damage. sliding: caisson, offshore_height, tide, sliding. "
-    "stability: the same with failed. reef: velocity, stones, moved; or angle."
+    "CSV or xlsx. armor: section, wave_height, waves, mass, damage (so far). sliding: caisson, offshore_height, tide, "
+    "sliding (in that storm). stability: the same with failed. reef: velocity, stones, moved; or angle."
 )
 
 

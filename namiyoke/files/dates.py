@@ -54,6 +54,12 @@ def hours(cells: Sequence[str], order: str | None = None) -> np.ndarray:
     return times
 
 
+def is_date(cell: str) -> bool:
+    """Whether it is spelt as one. A plain number is not taken for one, unless it starts with a year."""
+    found = _parts(cell)
+    return found is not None and (not cell.strip().isdigit() or 1800 < found[0] < 2200)
+
+
 def from_parts(year: np.ndarray, month: np.ndarray, day: np.ndarray, hour: np.ndarray) -> np.ndarray:
     """Hours since 1970, or NaN where there is no such day. A year of two digits is from 1950 to 2049."""
     year = np.where(year < 100, year + np.where(year < 50, 2000, 1900), year)

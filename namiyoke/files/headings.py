@@ -43,12 +43,15 @@ class Heading(NamedTuple):
 def heading(text: str) -> Heading:
     """`Wave Height (m)`, `wave_height [m]` and `wave_height_m` are all the name `wave_height` with the unit `m`."""
     plain = fold(text).lstrip("#").strip()
-    if found := re.fullmatch(r"(.+?)[(\[{]([^(\[{]*)[)\]}]", plain):
-        plain, unit = found[1], found[2].strip()
-    elif (found := re.fullmatch(r"(.+?)(?: in |[_ ,]+)(m_s|[^_ ,]+)", plain)) and found[2].lower() in _BARE:
-        plain, unit = found[1], found[2]
-    else:
-        unit = ""
+    bracketed = list(re.finditer(r"(?<=.)[(\[{]([^(\[{]*)[)\]}]", plain))
+    found = (
+        next((part for part in bracketed if part[1].strip().lower() in UNITS), None)
+        or re.search(r"(?i)(?: in |[_ ,/]+)(ft|feet|cm|knots|kt)(?![a-z/])", plain)
+        or next(reversed(bracketed), None)
+        or re.search(rf"(?i)(?<=.)(?: in |[_ ,]+)({'|'.join(map(re.escape, _BARE))})$", plain)
+    )
+    unit = found[1].strip() if found else ""
+    plain = plain[: found.start()] + " " + plain[found.end() :] if found else plain
     name = re.sub(r"[\s_-]+", "_", re.sub(r"\s*\.\s*", ".", plain.strip().lower()))
     return Heading(text.strip(), name, unit)
 

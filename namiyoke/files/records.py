@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from namiyoke.errors import CaseError
-from namiyoke.files.dates import ORDERS, from_parts
-from namiyoke.files.headings import Heading, heading
+from namiyoke.files.dates import ORDERS, from_parts, is_date
+from namiyoke.files.headings import Heading, fold, heading
+from namiyoke.files.numbers import looks_numeric
 from namiyoke.files.tables import Table, read_table
 
 MOST_ROWS = 3_000_000
@@ -26,13 +27,28 @@ _DATES = ("datetime", "date_time", "date/time", "timestamp", "valid_time", "日�
 _CLOCKS = ("time", "時刻")
 _PARTS = {
     "year": ("year", "yyyy", "yy", "年"),
-    "month": ("month", "mo", "月"),
+    "month": ("month", "mon", "mo", "月"),
     "day": ("day", "dd", "日"),
-    "hour": ("hour", "hh", "時"),
-    "minute": ("minute", "mn", "分"),
+    "hour": ("hour", "hr", "hh", "時"),
+    "minute": ("minute", "min", "mn", "分"),
 }
 _TIMES = {*_DATES, *_CLOCKS, "mm", *(name for names in _PARTS.values() for name in names)}
 _LABELS = {"", "no", "no.", "n", "id", "index", "rank", "order", "number", "storm", "name", "note", "notes", "順位"}
+_SUMMARIES = {
+    "mean",
+    "average",
+    "max",
+    "maximum",
+    "min",
+    "minimum",
+    "std",
+    "total",
+    "sum",
+    "平均",
+    "最大",
+    "最小",
+    "合計",
+}
 _CODES = (9, 99, 999, 9999, 99999)
 _UNITS = {"value": "m", "wind": "m/s", "period": "s"}
 _GREATEST = {"value": 40.0, "wind": 90.0, "period": 40.0}
@@ -77,12 +93,21 @@ def read_record(
     chosen: dict[str, int] = {}
     asked = {role: heading(name).name for role, name in (("value", column), ("wind", wind)) if name}
 
-    def keep(headings: list[Heading]) -> set[int]:
+    def keep(headings: list[Heading], first: list[str]) -> set[int]:
+        dated = next((k for k, cell in enumerate(first[: len(headings)]) if is_date(cell)), None)
+        if dated is not None and not any(item.name in (*_DATES, *_PARTS["year"]) for item in headings):
+            headings[dated] = Heading(headings[dated].text or "the first column", "date", "")
         chosen.update(_choose(Table(str(path), headings, [], {}, {}), asked))
-        return {*chosen.values(), *(index for index, item in enumerate(headings) if item.name in _TIMES)}
+        return {0, *chosen.values(), *(index for index, item in enumerate(headings) if item.name in _TIMES)}
 
     known = {*_HEIGHTS.split(), *_WINDS.split(), *_PERIODS, *_TIMES, *asked.values()}
     table = read_table(Path(path), known, most_rows=MOST_ROWS, keep=keep)
+    if 0 not in chosen.values() and table.headings[0].name not in _TIMES:
+        counted = np.array([looks_numeric(cell) or not cell.strip() for cell in table.cells[0]])
+        summary = np.array([fold(cell).lower().rstrip(".:") in _SUMMARIES for cell in table.cells[0]])
+        table.require(
+            0, ~summary & (counted | (counted.mean() < 0.7)), "it looks like a summary or a note, so remove the row"
+        )
     series = {role: _values(table, role, index, missing) for role, index in chosen.items()}
     if "period" in series:
         series["period"] *= _PERIODS[table.headings[chosen["period"]].name]
@@ -142,7 +167,7 @@ def _values(table: Table, role: str, column: int, missing: float | None) -> np.n
     least, most = -8.0 * signed, _GREATEST[kind]
     allowed = f"must be from {least:g} to {most:g} {_UNITS[kind]}; if it marks a missing value, give it with --missing"
     table.require(column, ~((values < least) | (values > most)), allowed)
-    if role == "value" and (suspect := values == 9.99).sum() > 2 and np.nanmax(values) == 9.99:
+    if role == "value" and (suspect := values == 9.99).sum() > 1 and np.nanmax(values) == 9.99:
         table.require(
             column, ~suspect, "as the greatest value, and repeated, it looks like a code; give --missing 9.99"
         )
@@ -162,6 +187,8 @@ def _times(table: Table, order: str | None) -> tuple[np.ndarray | None, bool]:
     for part in ("month", "minute"):
         if columns[part] is None and twins:
             columns[part] = twins.pop(0)
+    if columns["month"] is None and columns["day"] is not None:
+        raise CaseError(f"{table.source}: has a year and a day, and no column called month")
     year, month, day, hour, minute = (
         np.full(len(table.rows), float(part in ("month", "day"))) if index is None else table.numbers(index)
         for part, index in columns.items()

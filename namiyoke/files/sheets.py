@@ -50,7 +50,10 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if reader.line_num > start + 5:
+            lines_taken = reader.line_num - start  # a heading may have a break in it, and a row may not be swallowed
+            if lines_taken > 5 or (
+                lines_taken and any(re.search(f"\n.*[{delimiter}]|[{delimiter}]\\S*\n", c) for c in cells)
+            ):
                 raise csv.Error("a quotation mark is not closed")
             yield start, cells
             start = reader.line_num + 1
@@ -82,13 +85,33 @@ def _sheet_rows(path: Path, typed: Any, computed: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs store wrong ones, and rows beyond them would be lost
     values = enumerate(computed.iter_rows(values_only=True), 1)
     try:
+        merged = _merged(typed)
+        held: dict[int, tuple[int, str]] = {}
         for number, cells in enumerate(typed.iter_rows(values_only=True), 1):
             stored = ()
             if any(isinstance(cell, str) and cell.startswith("=") for cell in cells):
                 stored = next(row for index, row in values if index == number)
-            yield number, [cell_text(cell if value is None else value) for cell, value in zip_longest(cells, stored)]
+            texts = [cell_text(cell if value is None else value) for cell, value in zip_longest(cells, stored)]
+            held = {column: kept for column, kept in held.items() if number <= kept[0]}
+            held |= {column: (last, "".join(texts[column : column + 1])) for column, last in merged.get(number, ())}
+            for column, (_, text) in held.items():
+                texts += [""] * (column + 1 - len(texts))
+                texts[column] = text
+            yield number, texts
     except Exception as error:
         raise CaseError(f"{path}: the sheet {typed.title!r} is damaged ({error})") from None
+
+
+def _merged(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By its first row, the column and last row of each cell that is merged downward. Its value holds for them all."""
+    from openpyxl.utils import range_boundaries
+
+    found: dict[int, list[tuple[int, int]]] = {}
+    with sheet._get_source() as source:  # a sheet that is read row by row does not list them
+        for span in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read()):
+            column, first, _, last = range_boundaries(span.decode())
+            found.setdefault(first, []).append((column - 1, last))
+    return found
 
 
 def cell_text(value: Any) -> str:

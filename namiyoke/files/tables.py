@@ -1,5 +1,6 @@
 """The one reader of users' tables: it finds the layout and the header, and gives columns of text, numbers or times."""
 
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from namiyoke.files.numbers import MISSING, decimal_marks, looks_numeric, number
 from namiyoke.files.sheets import MOST_COLUMNS, Row, Sheet, cell_text, sheets
 
 _SEARCHED = 100  # rows, for the header
+_MARKED = re.compile(r"[^\w#]*\d+[.,]?\d*\W*m?")  # such as >11.7 or 11.7*, which is no heading
 
 
 @dataclass(frozen=True)
@@ -106,13 +108,13 @@ def read_table(
     known: Collection[str],
     *,
     most_rows: int,
-    keep: Callable[[list[Heading]], Collection[int]] | None = None,
+    keep: Callable[[list[Heading], list[str]], Collection[int]] | None = None,
     forgiving: bool = False,
 ) -> Table:
     """Read a text table or a workbook. The header is the row that has the most of the `known` names.
 
-    `keep` picks the columns that are held in memory. A row that does not fit the header is refused, or if `forgiving`
-    is listed in `ragged`.
+    `keep` picks the columns that are held in memory, from the headings and the first row. A row that does not fit the
+    header is refused, or if `forgiving` is listed in `ragged`.
     """
     layout = _choose(path, known)
     rows = _filled(layout.sheet)
@@ -133,14 +135,22 @@ def read_table(
     if len(named) > MOST_COLUMNS:
         raise CaseError(f"{path}: more than the limit of {MOST_COLUMNS:,} columns")
 
-    kept = keep(headings) if keep else named
+    ahead = ahead or list(islice(rows, 1))
+    first = [*(ahead[0][1] if ahead else ()), *[""] * len(headings)]
+    kept = keep(headings, first) if keep else named
+    if 0 not in {*named, *kept} and first[0].strip() and not looks_numeric(first[0]):
+        warnings.warn(f"{path}: the first column has no heading, and is not used", InputWarning, stacklevel=2)
     table = Table(str(path), headings, [], {index: [] for index in kept}, {}, layout.sheet.delimiter == ";")
     width, unnamed, workbook = named[-1] + 1, set(range(named[-1])) - set(named), not layout.sheet.delimiter
     for line, cells in chain(ahead, rows):
-        if cells == header or _is_comment(cells, layout.sheet.delimiter):
-            continue
         if workbook:
             cells += [""] * (width - len(cells))
+        if cells == header:
+            warnings.warn(
+                f"{path}: row {line} repeats the header; the rows after it are added", InputWarning, stacklevel=2
+            )
+        if cells == header or _is_comment(cells, width, layout.sheet.delimiter):
+            continue
         # A first column without a heading is the index that pandas and R write.
         if len(cells) < width or "".join(cells[width:]).strip() or any(k and cells[k].strip() for k in unnamed):
             table.ragged[line] = f"{path}: row {line}: {_misfit(cells, len(named), layout.sheet.delimiter)}"
@@ -186,7 +196,9 @@ def _layout(sheet: Sheet, top: list[list[str]], known: Collection[str]) -> _Layo
     """The best layout names the most columns, and then has the most rows of numbers that fit its header."""
     top = [cells[:MOST_COLUMNS] for cells in top]
     names = [len({heading(cell).name for cell in cells if len(cell) < 200}.intersection(known)) for cells in top]
-    numeric = [any(map(looks_numeric, cells)) for cells in top]
+    numeric = [any(looks_numeric(cell) or _MARKED.fullmatch(fold(cell)) for cell in cells) for cells in top]
+    if sheet.delimiter == " ":  # its cells would not hold another delimiter
+        names = [count * (not re.search(r"\w[,;]\w", "".join(cells))) for count, cells in zip(names, top, strict=True)]
     widths = [max(index + 1 for index, cell in enumerate([".", *cells]) if cell.strip()) - 1 for cells in top]
     usual = max(
         set(widths), key=lambda width: (sum(n for n, w in zip(numeric, widths, strict=True) if w == width), width)
@@ -212,13 +224,17 @@ def _is_units(cells: list[str], width: int) -> bool:
     if words[0].startswith("#") and len(cells) == width > 1 and not any(map(looks_numeric, words)):
         return words[0] in ("#yr", "#year")
     return all(word[0] + word[-1] in ("()", "[]") or word in UNITS - {"1", "a", "y", "n"} for word in words) and (
-        len(words) > 1 or words[0].strip("()[]") in UNITS
+        set(words) != {"-"} and (len(words) > 1 or words[0].strip("()[]") in UNITS)
     )
 
 
-def _is_comment(cells: list[str], delimiter: str) -> bool:
-    """A first cell such as `#3 caisson`, with others beside it, is data."""
-    return cells[0].startswith("#") and (delimiter == " " or not "".join(cells[1:]).strip()) and cells[0] != "#N/A"
+def _is_comment(cells: list[str], width: int, delimiter: str) -> bool:
+    """A row that fits the table and starts with a name such as `#3` is data."""
+    if not cells[0].startswith("#") or cells[0] == "#N/A":
+        return False
+    if len(cells) >= width > 1 and not cells[0].startswith("# ") and cells[0] != "#":
+        return delimiter == " " and len(cells) > width
+    return delimiter == " " or len(cells) != width or not "".join(cells[1:]).strip()
 
 
 def _misfit(cells: list[str], width: int, delimiter: str) -> str:

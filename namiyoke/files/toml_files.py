@@ -52,6 +52,10 @@ def _repaired(path: Path, text: str) -> str:
         if "." in found[0] or any(item.count(",") > 1 for item in items) or not (items[1:] or commas):
             if commas and "." not in found[0]:
                 raise ValueError(f"found {found[0]}, whose commas may be decimal; write its decimals with a point")
+            if "." not in found[0] and not items[1:]:
+                if re.search(r"(?<!\d)0,\d", found[0]):
+                    raise ValueError(f"found {found[0]}, whose commas may be decimal; write [0.5] or [0, 5]")
+                warnings.warn(f"{path}: {found[0]} was read as a list of whole numbers", InputWarning, stacklevel=2)
             return found[0]
         return f"[{', '.join(decimal(item) if ',' in item else item for item in items)}]"
 

@@ -88,9 +88,10 @@ def predictive(result: Any) -> Figure:
     figure, ((panel,),) = panels(1, 1, size=WIDE)
     rows = result.predictive
     many = {"rasterized": len(rows["row"]) > 500}
-    panel.vlines(
-        rows["along"], rows["low"], rows["high"], color=COLOURS[5], alpha=0.6, label="95% of the replicas", **many
-    )
+    if result.case.study != "stability":  # the replicas of a yes or a no span both
+        panel.vlines(
+            rows["along"], rows["low"], rows["high"], color=COLOURS[5], alpha=0.6, label="95% of the replicas", **many
+        )
     panel.plot(rows["along"], rows["mean"], "_", color=COLOURS[0], label="their mean", **many)
     panel.plot(rows["along"], rows["observed"], ".", color=COLOURS[1], label="observed", **many)
     panel.set(xlabel=rows["axes"][0], ylabel=rows["axes"][1])

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from namiyoke.errors import InputWarning
 from namiyoke.report.terminal import printable
@@ -46,7 +46,10 @@ def log_scale(*axes: Any) -> None:
     for axis in axes:
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
         low, high = axis.get_view_interval()
-        if high < 1000 * low:
+        if high < 4 * low:
+            axis.set_major_locator(MaxNLocator(3))
+            axis.set_major_formatter("{x:,.10g}")
+        elif high < 1000 * low:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 20 * low else (1, 3)))
             axis.set_major_formatter("{x:,.10g}")
         axis.set_minor_formatter(NullFormatter())

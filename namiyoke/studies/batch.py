@@ -1,5 +1,6 @@
 """One run for each row of a table."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,14 +10,15 @@ from typing import Any
 from namiyoke.errors import CaseError, ConvergenceWarning, InputWarning, ValidityWarning
 from namiyoke.sampling.stopping import Progress
 from namiyoke.studies.api import Options, solved
-from namiyoke.studies.calibration.risk import PosteriorSource, posterior_for
-from namiyoke.studies.cases import CaseSource, case_tables, validated
+from namiyoke.studies.calibration.risk import PosteriorSource, draws_of, posterior_for
+from namiyoke.studies.cases import CaseSource, case_tables, study_of, validated
 from namiyoke.studies.checkpoints import Folder, checkpointed
 from namiyoke.studies.overrides import Row, TableSource, read_rows
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, versions
 
 _UNLISTED = {"version", "seed", "target_cov", "seconds", "versions", "case", "posterior", "row", "overrides"}
 _NESTED = {"quantities", "repair_quantities", "form", "history", "convergence"}
+_SIZING = {"armor.design_damage": "armor.mass", "caisson.safety_factor": "caisson.width"}
 _LABELS = ("limit", "velocity")
 _MAIN = ("exceedance_", "movement_", "failure_probability", "encounter_probability", "return_value")
 
@@ -163,6 +165,16 @@ def run_rows(
     if not good:
         raise _all_bad(documents)
     options = replace(options, posterior=posterior_for(good[0].case, options.posterior))
+    columns = {key for row in good for key in row.overrides}
+    if options.posterior is not None:
+        keys = study_of(good[0].case, "calibration").KEYS
+        if lost := columns & {keys[name] for name in draws_of(good[0].case, options.posterior, "posterior", 0)}:
+            raise CaseError(f"{min(lost)}: the posterior replaces it, so the column would have no effect; remove one")
+    for key, size in _SIZING.items():
+        if any(key in row.overrides and row.case.gives(size) for row in good):
+            warnings.warn(
+                f"{key} does not size a row that has a {size}; set that to default", InputWarning, stacklevel=3
+            )
     identity = {"case": repr(base), "table": [(row.number, row.overrides) for row in good], **options.identity()}
     with checkpointed(checkpoint, command="batch", **identity) as kept:
         for count, document in enumerate(kept.tasks(partial(_run_row, options), good), 1):
@@ -220,6 +232,9 @@ def _run_row(options: Options, row: Row) -> dict[str, Any]:
 
 
 def _cell(value: Any) -> Any:
+    """A spreadsheet would take a slope of 1/2 for a date."""
+    if isinstance(value, str) and (ratio := re.fullmatch(r"1 *[/:] *([1-9]\d*\.?\d*)", value)):
+        return 1 / float(ratio[1])
     return " ".join(f"{item:g}" for item in value) if isinstance(value, list) else value
 
 

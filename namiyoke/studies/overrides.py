@@ -107,6 +107,9 @@ def _value(place: str, key: str, cell: str, table: Table) -> Any:
         return word == "true"
     items = [word]
     if key in _LISTS:
+        if re.fullmatch(r"\[?[1-9]\d*,\d+\]?", word) and "." in table.marks:
+            raise CaseError(f"{place}: found {cell!r}, which may be one number or two; write a point, or a space")
+        word = word.replace(",", " ") if re.fullmatch(r"[1-9]\d*(,[1-9]\d*){2,}", word) else word
         decimal = "," in table.marks and "." not in word
         items = re.split(r"\s*;\s*|,?\s+" + "|," * ("." in word or (word[0] == "[" and not decimal)), word.strip("[] "))
     if not all(re.fullmatch(r"[-+.,\d\s]+(e[-+]?\d+)?", item) for item in items):

@@ -83,7 +83,8 @@ def _least(
     def whole(part: np.ndarray) -> np.ndarray:
         point = start.copy()
         point[free] = part
-        return point
+        # Mirrored in the bounds. A simplex that is clipped to one lies flat, and cannot leave it.
+        return np.clip(2 * np.clip(point, *bounds.T) - point, *bounds.T)
 
     if not free.any() or cost(start) >= _IMPOSSIBLE:
         return cost(start), start
@@ -91,5 +92,5 @@ def _least(
     precision = 1e-3 if not free[1] else 1e-7
     options = {"initial_simplex": start[free] + np.vstack([0 * inward, np.diag(inward)]), "maxfev": 4000}
     options |= {"xatol": 10 * precision, "fatol": precision / 10}
-    found = minimize(lambda x: cost(whole(x)), start[free], method="Nelder-Mead", bounds=bounds[free], options=options)
+    found = minimize(lambda x: cost(whole(x)), start[free], method="Nelder-Mead", options=options)
     return float(found.fun), whole(found.x)

@@ -77,12 +77,19 @@ def with_priors(case: Any) -> Any:
 
 
 def last_digit(values: np.ndarray, coarsest: float, finest: float = 1e-4) -> float:
-    """The step to which the values were rounded: a power of ten, or five times one if enough values show it."""
-    steps = [coarsest * share * 10.0**-power for power in range(8) for share in (1, 0.5)]
-    many = len(np.unique(values)) > 8
-    fitting = (step for index, step in enumerate(steps) if (many or index % 2 == 0) and _multiples(values, step))
-    return float(f"{max(next(fitting, finest), finest):.1g}")
+    """The step to which nearly all the values were rounded: a power of ten, or any other if enough values show it."""
+    distinct = np.unique(np.append(np.abs(values), 0))
+    decimal = next((step for step in coarsest * 10.0 ** -np.arange(8) if _multiples(distinct, step, 1e-4)), finest)
+    if len(distinct) > 8:  # such as sevenths, from blocks counted in a strip seven wide
+        gaps = np.sort(np.diff(distinct))
+        step = float(np.mean(gaps[gaps < 1.2 * gaps[0]]))
+        for count in range(2, len(distinct) + 1):
+            step = distinct[count - 1] / max(round(distinct[count - 1] / step), 1)
+        if step > 1.9 * decimal and _multiples(distinct, step, 0.05):
+            return float(f"{step:.3g}")
+    return float(f"{max(decimal, finest):.1g}")
 
 
-def _multiples(values: np.ndarray, step: float) -> bool:
-    return bool(np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-4))
+def _multiples(distinct: np.ndarray, step: float, tolerance: float) -> bool:
+    """One value in ten may be off the steps."""
+    return bool(np.mean(np.abs(distinct / step - np.round(distinct / step)) > tolerance) < 0.1)

@@ -72,7 +72,9 @@ class Rows:
 
 def _read(table: Table, index: int, column: Column) -> np.ndarray:
     if not column.unit:
-        labels = np.array([cell.strip() for cell in table.cells[index]], object)
+        spellings: dict[str, str] = {}  # S01, s01 and Ｓ０１ are one section
+        typed = (spellings.setdefault("".join(fold(c).casefold().split()), c.strip()) for c in table.cells[index])
+        labels = np.array(list(typed), object)
         table.require(index, labels != "", "every row must name it")
         return labels
     if column.unit == "yes or no":

@@ -12,6 +12,7 @@ from namiyoke.studies.calibration.result import Check
 
 _LOOSE = 0.6  # a direction that keeps this share of the prior's spread is hardly learned
 _UNLIKELY = 0.005
+_IMPOSSIBLE = -12.0  # a row's log-likelihood
 _FAR = 3.0  # standard deviations of the prior
 
 
@@ -42,6 +43,10 @@ def doubts(evidence: Evidence, posterior: Posterior, found: tuple[Check, ...]) -
                 f"the model does not reproduce the observations' {check.name.lower()}: {check.observed:.3g}, "
                 f"against {check.low:.3g} to {check.high:.3g}"
             )
+    logs = posterior.draws(evidence.site, "log_likelihood").mean(axis=0)
+    if len(worst := np.flatnonzero(logs < _IMPOSSIBLE)):
+        listed = ", ".join(str(evidence.rows[k]) for k in worst[np.argsort(logs[worst])][:5])
+        yield f"{len(worst)} row(s) are all but impossible under the model, and may govern it; check row {listed}"
     for name, scores in _scores(evidence.priors, posterior).items():
         if abs(scores.mean()) > _FAR:
             yield (
@@ -68,21 +73,20 @@ def identifiability(priors: Mapping[str, Prior], posterior: Posterior) -> tuple[
     kept = np.sqrt(np.maximum(variances, 0))
     if kept[0] > _LOOSE:
         return ("The observations say little: the posterior is much like the prior.",)
-    notes = []
-    for share, axis in zip(kept, axes.T, strict=True):
-        involved = [name for name, weight in zip(names, axis, strict=True) if abs(weight) > 0.3]
-        if share > _LOOSE and len(involved) == 1:
-            notes.append(
-                f"The observations say little about {involved[0]}: it keeps {share:.0%} of its prior's spread."
-            )
-        elif share > _LOOSE:
-            pair = np.argsort(-np.abs(axis))[:2]
-            first, second = (names[k] for k in sorted(pair))
-            how = "over" if axis[pair].prod() > 0 else "times"
-            notes.append(
-                f"The observations fix only a combination, roughly {first} {how} {second}, and not each alone: "
-                f"moving together, they keep {min(share, 1):.0%} of the priors' spread."
-            )
+    notes, loose = [], axes[:, kept > _LOOSE]
+    free = np.sum(loose**2, axis=1)  # each parameter's share in the directions that are hardly learned
+    for name, part in zip(names, free, strict=True):
+        if part > 0.9 and abs(scores[name].mean()) < 1:
+            notes.append(f"The observations say little about {name}: its posterior is much like its prior.")
+    tied = np.flatnonzero((free > 0.1) & (free <= 0.9))
+    if len(tied) > 1:
+        fixed = axes[:, 0] if loose.shape[1] > 1 else axes[:, -1] * np.where(np.arange(len(names)) == tied[0], -1, 1)
+        first, second = sorted(tied[np.argsort(-np.abs(fixed[tied]))[:2]] if loose.shape[1] > 1 else tied[[0, -1]])
+        how = "over" if fixed[first] * fixed[second] < 0 else "times"
+        notes.append(
+            f"The observations fix only a combination, roughly {names[first]} {how} {names[second]}, and not each "
+            f"alone: moving together, they keep {min(kept[-1], 1):.0%} of the priors' spread."
+        )
     return tuple(notes)
 
 

@@ -8,9 +8,10 @@ A study's `calibration` module may refine this with:
 - `completed(prepared, draws, result, seed, stop)`, which mends what is not a plain mean.
 """
 
+import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -25,11 +26,20 @@ from namiyoke.sampling.stopping import Stop
 from namiyoke.studies.cases import study_of
 from namiyoke.studies.design.inputs import changed
 from namiyoke.studies.result import plain, shortfall
+from namiyoke.studies.schema import dotted
 
 PosteriorSource: TypeAlias = str | os.PathLike[str] | Posterior | Any
 """A posterior, the result of `calibrate`, or the file or folder that it wrote."""
 
 _EACH = 0.05  # the coefficient of variation of one draw's run
+_FORM = (
+    "uncertainty.",
+    "caisson.friction",
+    "reef.buoyancy",
+    "reef.model",
+    "flow.lift",
+    "stone.resistance.distribution",
+)
 
 
 class Mixed(NamedTuple):
@@ -86,10 +96,13 @@ def mixed(prepared: Any, draws: Mapping[str, np.ndarray], method: str, seed: int
     usual = np.array([estimates[k].value for k in pursued])
 
     def evaluate(row: int, seed: int) -> list[Estimate]:
-        result = solve(table[row], each, seed, Stop(None, max(budget, 1000)))
-        found = [replace(e, std_error=0.0) if e.interval == UNKNOWN.interval else e for e in _estimates(result)]
-        # A fault at a draw that hardly adds to the mean does no harm.
-        faulty = result.reason and all(found[k].value > least / 10 for k, least in zip(pursued, usual, strict=True))
+        for more in (1, 16):  # a method that must refine its rule at this draw needs a greater budget
+            result = solve(table[row], each, seed, Stop(None, more * max(budget, 1000)))
+            found = [replace(e, std_error=0.0) if e.interval == UNKNOWN.interval else e for e in _estimates(result)]
+            # A fault at a draw that hardly adds to the mean does no harm.
+            faulty = result.reason and all(found[k].value > least / 10 for k, least in zip(pursued, usual, strict=True))
+            if not faulty:
+                break
         return [*found, Estimate(float(bool(faulty)), 0.0, (0.0, 1.0))]
 
     most = min(max(stop.budget // max(budget, 1), 64), MOST_RUNS)
@@ -138,7 +151,18 @@ def solve_over(prepared: Any, posterior: Posterior, method: str, seed: int, stop
     reason = (
         f"in the posterior, {doubt}" if (doubt := posterior.reason or posterior.about.get("doubt")) else result.reason
     )
-    return replace(result, posterior=about, converged=not reason, reason=reason)
+    notes = (*result.warnings, *_differences(prepared.case, posterior, about["keys"]))
+    return replace(result, posterior=about, warnings=notes, converged=not reason, reason=reason)
+
+
+def _differences(case: Any, posterior: Posterior, learned: list[str]) -> Iterator[str]:
+    """Warnings about keys that are not as they were in the calibration, and on which its meaning rests."""
+    then, now = dotted(json.loads(posterior.about.get("case", "{}"))), dotted(case.to_dict())
+    for key in sorted(now.keys() & then.keys()):
+        if now[key] != then[key] and key in learned:
+            yield f"{key}: the case's {now[key]} is not used, for the posterior replaces it"
+        elif now[key] != then[key] and key.startswith(_FORM) and case.study != "armor":
+            yield f"{key}: found {now[key]}, and the posterior was learned with {then[key]}; calibrate again"
 
 
 def _is_estimate(node: Any) -> bool:

@@ -6,10 +6,12 @@ import numpy as np
 
 from namiyoke.errors import CaseError
 from namiyoke.files.dates import moments, stamp
+from namiyoke.files.headings import heading
 from namiyoke.files.records import Record
 from namiyoke.inference.extremes.storms import HOURS_A_YEAR, covered, greatest_of_each, step, storm_peaks
 
 KINDS = ("peaks", "annual", "series")
+_MOST_A_YEAR = 100
 _SEASONS = 0.75  # of a year, which a continuous record must span, and of which an annual maximum must be
 _PERCENTILES, _ENOUGH = (99, 98, 97, 95, 90), 15  # the default threshold is the first that gives so many storms
 
@@ -57,6 +59,21 @@ def select(record: Record, kind: str, years: float | None, threshold: float | No
                 f"--years is {years:g}, and the dates span {np.ptp(record.hours) / HOURS_A_YEAR:.1f}"
             )
         sample.years = years
+    if sample.years and len(sample.rows) > _MOST_A_YEAR * sample.years:
+        raise CaseError(
+            f"{record.source}: {len(sample.rows):,} storms in {sample.years:.3g} years are too many to be independent; "
+            "a continuous record needs its dates, and a threshold that few of its values pass"
+        )
+    if _is_continuous(record) and record.hours is not None:
+        if (twice := np.diff(record.hours) == 0).mean() > 0.01 and np.any(record.hours % 24):
+            when = stamp(record.hours[twice.argmax()])
+            raise CaseError(
+                f"{record.source}: {twice.sum():,} times, from {when}, have two different values; keep one station"
+            )
+        if (calm := np.mean(record.values == 0)) > 0.05:
+            sample.warnings.append(f"{calm:.0%} of the values are 0; if that marks a gap, give --missing 0")
+    if heading(record.column).name == "hmax":
+        sample.warnings.append(f"{record.column} is a highest wave, and a case takes the significant height")
     if record.missing:
         note = f"{record.missing:,} row(s) have no value, and are left out"
         (sample.steps if _is_continuous(record) else sample.warnings).append(note)
@@ -75,10 +92,10 @@ def _years(hours: np.ndarray) -> np.ndarray:
 
 def _peaks(record: Record, years: float | None, separation: float) -> Sample:
     sample, hours = Sample("peaks", np.arange(len(record.values)), years or 0.0), record.hours
-    if hours is None or len(hours) < 2:
+    if hours is None or not np.ptp(hours):
         if years is None:
             raise CaseError(
-                f"{record.source}: has no dates; give the record's length with --years, "
+                f"{record.source}: has no dates that show its length; give that with --years, "
                 "or --kind annual if each row is a year's greatest"
             )
         return sample
@@ -87,6 +104,11 @@ def _peaks(record: Record, years: float | None, separation: float) -> Sample:
         count, span = len(hours), np.ptp(hours) / HOURS_A_YEAR
         sample.years = float(np.ptp(_years(hours)) + 1 if record.yearly else span * (count + 1) / (count - 1))
         sample.steps.append("its length is judged from the dates, as if it had no gaps; --years gives the true one")
+    if (gap := np.diff(hours).max()) > max((np.log(len(hours)) + 7) * np.ptp(hours) / len(hours), 1.5 * HOURS_A_YEAR):
+        after = stamp(hours[np.diff(hours).argmax()])[:10]
+        sample.warnings.append(
+            f"no storm is listed for {gap / HOURS_A_YEAR:.1f} years after {after}; a gap would make the rate too low"
+        )
     if not record.yearly and (close := np.count_nonzero(np.diff(hours) < separation)):
         sample.warnings.append(f"{close} peak(s) follow another within {separation:g} hours, and may be of one storm")
     return sample
@@ -96,6 +118,8 @@ def _annual(record: Record) -> Sample:
     if record.hours is None:
         return Sample("annual", np.arange(len(record.values)), len(record.values))
     years = _years(record.hours)
+    if len(years) <= np.ptp(years) + 2 and not record.yearly:  # a winter's greatest may fall in either calendar year
+        return Sample("annual", np.arange(len(years)), len(years))
     rows, steps = greatest_of_each(years, record.values), []
     if _is_continuous(record):
         whole = np.bincount(years - years[0], covered(record.hours))[years[rows] - years[0]] >= _SEASONS * HOURS_A_YEAR

@@ -79,6 +79,10 @@ def fit(
         distribution = "gev" if sample.kind == "annual" else "gpd"
     peaks = _peaks(read, sample, distribution, storms, threshold)
     rate = peaks.storms / sample.years
+    if short := [period for period in periods if rate * period < 2 and period not in _PERIODS]:
+        raise CaseError(
+            f"--return-period: found {short[0]:g}; must hold two storms, so be at least {2 / rate:.3g} years"
+        )
     periods = [period for period in periods if rate * period >= 2]
     exceedances = 1 / (rate * np.array(periods, float))
     if method == "goda":

@@ -5,6 +5,7 @@ up to the detection limit, and each one above is twice as wide. The waves are in
 estimator. The storm's friction takes a fixed grid of values, so that its bias changes only their weights.
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from jax import Array
 from scipy.stats import norm
 
+from namiyoke.errors import InputWarning
 from namiyoke.kernels import kernel
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.factors import FLOOR, Factor
@@ -47,6 +49,14 @@ def evidence(section: Section, observations: Observations, seed: int, progress: 
         raise case.fault("uncertainty.friction", f"its cov must be at least {_LEAST_COV} for its bias to be learned")
     resolution = case.calibration.resolution or last_digit(slid, 0.01 if len(np.unique(slid)) < 6 else 0.1)
     edges = class_edges(limit, resolution)
+    if "caisson" in rows:
+        for name in dict.fromkeys(rows["caisson"]):
+            own = slid[rows["caisson"] == name]
+            if (np.diff(own) >= 0).all() and ((np.diff(own) == 0) & (own[1:] > 5 * edges[1])).any():
+                message = (
+                    f"{name} never slides less than in its storm before; give each storm's sliding, and not the total"
+                )
+                warnings.warn(f"{rows.table.source}: {message}", InputWarning, stacklevel=3)
     classes = np.searchsorted(edges[1:], slid)
 
     def chances(row: np.ndarray, friction: np.ndarray, force: np.ndarray) -> np.ndarray:

@@ -155,7 +155,7 @@ def _check_rule(
         return integrator, "the model gave a number that is not finite"
     if mean[0].real <= 0:
         return integrator, "no storm was found that can move the caisson"
-    allowed = _NUMERICAL_SHARE * np.maximum(error, 0.2 * (stop.target_cov or 0) * value)[2:]
+    allowed = _NUMERICAL_SHARE * np.maximum(error, 0.2 * (stop.target_cov or 0.002) * value)[2:]
     if (_resolution(lifetime, mean) > (stop.target_cov or 1) * (np.abs(value) + 3 * error)[2:]).any():
         return (
             integrator,

@@ -15,8 +15,8 @@ case = {
     "name": "A synthetic port",
     "waves": waves.waves,
     "site": {"depth": 7.0, "seabed_slope": "1/50", "tide_range": 1.0},
-    "armor": {"mass": 24.0},
-    "limits": {"damage": [0.3, 0.6]},
+    "armor": {"mass": 21.0},
+    "limits": {"damage": 0.3},
 }
 before = ny.run(case)
 learned = ny.calibrate(case, data / "synthetic-armor.csv")

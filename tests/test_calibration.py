@@ -18,6 +18,7 @@ from support import assert_close_in_errors, case, command
 import namiyoke as ny
 from namiyoke.inference.bayes.nuts import Effort, run_nuts
 from namiyoke.inference.bayes.storage import arviz
+from namiyoke.sampling.stopping import Stop
 from namiyoke.studies.api import prepare
 from namiyoke.studies.calibration.evidence import last_digit, with_priors
 from namiyoke.studies.cases import study_of
@@ -107,6 +108,16 @@ def test_a_run_draws_the_parameters_once_a_lifetime(calibrated):
     )
     span = mixed.posterior["risks"][0]
     assert_allclose([span["high"], span["low"]], [run.exceedance[0].value for run in runs], atol=0.02)
+
+
+@slow
+def test_a_rare_limit_over_a_posterior_against_crude_lifetimes(calibrated):
+    posterior, tables = ny.load_posterior(calibrated[1]), case("armor", limits__damage=[1.8])
+    (ours,) = ny.run(tables, posterior=posterior).exceedance
+    prepared = replace(prepare(ny.load_case(tables)), draws={name: posterior.draws(name) for name in TRUTH})
+    (crude,) = study_of(prepared.case).solve(prepared, "crude", 0, Stop(0.015, 10**7)).exceedance
+    assert ours.value < 0.002
+    assert_close_in_errors(ours.value, ours.std_error, crude.value, crude.std_error)
 
 
 def test_the_commands_around_a_posterior(calibrated, tmp_path):

@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import numpyro
 import pytest
@@ -115,6 +116,15 @@ def gumbel():
     return 2 - numpyro.sample("u", ny.Gumbel(location=0, scale=1))
 
 
+def test_a_problem_is_sent_whole_or_not_at_all():
+    limit = [2.0]
+    problem = ny.Problem(lambda: limit[0] - numpyro.sample("u", ny.Normal(mean=0, std=1)))
+    assert cloudpickle.loads(cloudpickle.dumps(problem)).margin([0.5]) == 1.5
+    limit[0] = 3.0
+    with pytest.raises(ValueError, match="has changed since"):
+        cloudpickle.loads(cloudpickle.dumps(problem))
+
+
 def untimed(dataset):
     return dataset.drop_vars(["seconds", "variance_time"])
 
@@ -156,7 +166,7 @@ def signalled(process, folder, pattern, number):
 @whole
 def test_a_run_that_is_killed_and_then_interrupted_ends_with_the_same_numbers(tmp_path):
     (tmp_path / "case.toml").write_text(ny.example("nagao-01").read_text("utf-8"))
-    line = ["run", "case.toml", "--method", "crude", "--max-samples", 12_000_000, "--target-cov", 0.001]
+    line = ["run", "case.toml", "--method", "crude", "--max-samples", 5_000_000, "--target-cov", 0.001]
     signalled(started(tmp_path, *line, "--out", "out"), tmp_path, "out/checkpoint/chunks*", signal.SIGKILL)
     refused = started(tmp_path, *line, "--out", "out", "--seed", 1)
     assert ("--restart" in refused.communicate()[1], refused.returncode) == (True, 2)
@@ -165,7 +175,7 @@ def test_a_run_that_is_killed_and_then_interrupted_ends_with_the_same_numbers(tm
     so_far, said = signalled(process, tmp_path, "out/checkpoint/chunks*", signal.SIGINT)
     so_far = json.loads(so_far)
     assert (process.returncode, so_far["reason"][:11], "Traceback" in said) == (3, "interrupted", False)
-    assert 0 < so_far["storms"] < 12_000_000
+    assert 0 < so_far["storms"] < 5_000_000
     assert so_far["exceedance"][0]["value"] == pytest.approx(0.0493, abs=4 * so_far["exceedance"][0]["std_error"])
 
     resumed, said = started(tmp_path, *line, "--out", "out").communicate()
@@ -207,6 +217,7 @@ def test_a_cluster_that_loses_a_worker():
     options = {"budgets": [2000], "repeats": 4, "reference": 0.1266}
     works = {
         **{name: lambda run=run, **more: numbers(ny.run(run[0], **run[1], **more)) for name, run in RUNS.items()},
+        "a rare limit": lambda: numbers(ny.run(case("armor", limits__damage=[2.0]), target_cov=0.2)),
         "batch": lambda **more: numbers(ny.batch(case("reef"), {"flow.drag": np.linspace(0.5, 1, 30)}, **more)),
         "compare": lambda: untimed(ny.compare(ny.Problem(gumbel), ["crude", "quasi_monte_carlo"], **options)).to_dict(),
     }

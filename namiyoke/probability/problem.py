@@ -1,6 +1,5 @@
 """A NumPyro model with a margin, seen from standard normal space."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -92,9 +91,15 @@ class Problem:
         return {variable.name: variable.pick(vector) for variable in self.program.variables}
 
     def _with(self, system: str | None, chosen: Any) -> "Problem":
-        other = copy.copy(self)
-        other.system, other.chosen = system, chosen
+        other = object.__new__(Problem)
+        vars(other).update(vars(self), system=system, chosen=chosen)
         return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A traced program cannot be pickled, so a Dask worker reads the model again."""
+        if self.source is None:
+            raise TypeError("a Problem that has been through a JAX transformation cannot be sent to a cluster")
+        return _rebuilt, (self.source, self.system, self.chosen, np.asarray(_probe(self)))
 
     def __repr__(self) -> str:
         kind = f", {self.system} system of {len(self.components)}" if self.system else ""
@@ -111,6 +116,21 @@ class Problem:
         problem = object.__new__(cls)
         (problem.program, problem.system), (problem.inputs, problem.chosen), problem.source = static, children, None
         return problem
+
+
+@jax.jit
+def _probe(problem: Problem) -> Array:
+    return jnp.concatenate(problem.outputs(jnp.linspace(0.3, 1.7, problem.dimension))[:2])
+
+
+def _rebuilt(source: Any, system: str | None, chosen: Any, probe: np.ndarray) -> Problem:
+    model, args, kwargs = source
+    problem = Problem(model, *args, **kwargs)._with(system, chosen)
+    if (found := _probe(problem)).shape != probe.shape or not np.allclose(found, probe, 1e-9, 0, equal_nan=True):
+        raise ValueError(
+            "the model, or a variable that it reads, has changed since the Problem was made; make it again"
+        )
+    return problem
 
 
 def require_problem(problem: object) -> None:

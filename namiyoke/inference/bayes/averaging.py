@@ -98,7 +98,7 @@ def average(
     risks = []
     for k, (low, high) in enumerate(np.quantile(guess, [0.025, 0.975], axis=0).T.tolist()):
         low *= low >= max((item[k, 1] for item in seen if not item[k, 0]), default=0)  # no run resolved less
-        bounded = max(item[k, 0] for item in seen) <= 1 and value[k] <= 1
+        bounded = guess[:, k].max() <= 1 and value[k] <= 1
         mean = student(value[k], error[k], len(terms) - 1, ceiling=1.0 if bounded else math.inf)
         rough = f"the credible interval is rough: a smooth fit misses by {misfit[k]:.0%} of the risk's spread"
         risks.append(

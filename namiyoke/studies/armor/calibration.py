@@ -1,6 +1,7 @@
 """The armour's damage formula, from surveys and flume runs."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from namiyoke.kernels import kernel
 from namiyoke.models.observed.armor import UNSEEN, Surveys, replica, surveyed
 from namiyoke.models.physics.blocks import storm_number
 from namiyoke.probability.estimate import Estimate
+from namiyoke.sampling.alike_terms import fit_terms
 from namiyoke.sampling.stopping import Progress, Stop
 from namiyoke.sampling.streams import generator, stream_key
 from namiyoke.studies.armor import study
@@ -30,6 +32,7 @@ COLUMNS = (
     Column("damage", "-", -10, 1e4),
 )
 _MOST_SECTIONS = 500  # with an effect each
+_WEIGHTED = 2048  # lifetimes for a rare limit, at each draw
 _STRONGEST = 10.0  # a stability number
 
 
@@ -114,12 +117,32 @@ def risks(result: ArmorResult) -> list[tuple[str, Estimate]]:
     return result.rows()[: len(result.exceedance) + 1]
 
 
-def effort(central: ArmorResult, method: str) -> tuple[str, int]:
-    """Importance sampling at each draw pays only for a very rare limit."""
-    least = min(item.value for item in central.exceedance)
-    if method == "importance" and least < 5e-4:
-        return method, 60_000
-    return "crude", int(np.clip(100 / max(least, 1e-9), 4096, 200_000))
+def solver(central: ArmorResult, method: str, seed: int) -> tuple[Callable[..., ArmorResult], int]:
+    """Crude lifetimes, and for each rare limit a proposal that is fitted once and serves every draw."""
+    prepared, proposals = study.prepare(central.case), {}
+    for index, item in enumerate(central.exceedance):
+        if method == "importance" and item.value < study.RARE:
+            margin, terms = study.margin_at(prepared, item.limit), math.ceil(central.case.storms)
+            proposal, _, arrived = fit_terms(margin, terms, study.WORSE, generator(seed, 14, index), 60_000)
+            proposals |= {index: proposal} if arrived else {}
+    least = min((item.value for index, item in enumerate(central.exceedance) if index not in proposals), default=1)
+
+    def solve(prepared: study.Prepared, seed: int, stop: Stop) -> ArmorResult:
+        result = study.solve(prepared, "crude", seed, stop)
+        exceedance = list(result.exceedance)
+        for index, proposal in proposals.items():
+            if exceedance[index].value > 5 * study.RARE:  # fresh lifetimes, for these were picked for being high
+                exceedance[index] = study.solve(prepared, "crude", seed + 1, stop).exceedance[index]
+                continue
+            margin, rng = study.margin_at(prepared, exceedance[index].limit), generator(seed, 14, index)
+            drawn = (proposal.sample(rng, _WEIGHTED // 8) for _ in range(8))
+            terms = np.concatenate([np.exp(log_weights) * (margin(u) <= 0) for u, log_weights, _ in drawn])
+            exceedance[index] = replace(
+                exceedance[index], value=min(terms.mean(), 1), std_error=terms.std() / _WEIGHTED**0.5
+            )
+        return replace(result, exceedance=tuple(exceedance), reason="")  # crude sampling has no fault but a shortfall
+
+    return solve, int(np.clip(100 / max(least, 1e-9), 4096, 200_000))
 
 
 def completed(

@@ -4,7 +4,7 @@ Such a study has a module `calibration` with:
 
 - `SETTINGS`, the class of its `calibration` table, and `KEYS`, the dotted key that each parameter stands for;
 - `evidence(prepared, observations, seed, progress)`, which gives an `Evidence`;
-- optionally `lifetime_draws`, `risks`, `effort` and `completed`, which `risk.py` describes.
+- optionally `lifetime_draws`, `risks`, `solver` and `completed`, which `risk.py` describes.
 """
 
 import math

@@ -4,7 +4,8 @@ A study's `calibration` module may refine this with:
 
 - `lifetime_draws(sites, seed)`, the parameters of a new structure from a posterior's sites;
 - `risks(result)`, the labelled estimates that get a credible interval, if not all its `rows()`;
-- `effort(central, method)`, the method and the budget for each draw, from the result at the mean parameters;
+- `solver(central, method, seed)`, which from the result at the mean parameters gives a quicker way to run each draw,
+  `solve(prepared, seed, stop)`, and its budget;
 - `completed(prepared, draws, result, seed, stop)`, which mends what is not a plain mean.
 """
 
@@ -84,12 +85,14 @@ def mixed(prepared: Any, draws: Mapping[str, np.ndarray], method: str, seed: int
     module = study_of(case, "calibration")
     keys, table = [module.KEYS[name] for name in draws], np.column_stack(list(draws.values()))
 
-    def solve(values: np.ndarray, method: str, seed: int, stop: Stop) -> Any:
-        drawn = changed(case, dict(zip(keys, values.tolist(), strict=True)))
-        return study_of(case).solve(study_of(case).prepare(drawn), method, seed, stop)
+    def at(values: np.ndarray) -> Any:
+        return study_of(case).prepare(changed(case, dict(zip(keys, values.tolist(), strict=True))))
 
-    central = solve(table.mean(axis=0), method, seed, Stop(_EACH, max(stop.budget // 64, 1000)))
-    each, budget = module.effort(central, method) if hasattr(module, "effort") else (method, central.samples)
+    def plainly(prepared: Any, seed: int, stop: Stop) -> Any:
+        return study_of(case).solve(prepared, method, seed, stop)
+
+    central = plainly(at(table.mean(axis=0)), seed, Stop(_EACH, max(stop.budget // 64, 1000)))
+    solve, budget = module.solver(central, method, seed) if hasattr(module, "solver") else (plainly, central.samples)
     estimates = _estimates(central)
     named = {label: _place(item, estimates) for label, item in risks_of(central)}
     pursued = [_place(item, estimates) for item in central.probabilities().estimates]
@@ -97,7 +100,7 @@ def mixed(prepared: Any, draws: Mapping[str, np.ndarray], method: str, seed: int
 
     def evaluate(row: int, seed: int) -> list[Estimate]:
         for more in (1, 16):  # a method that must refine its rule at this draw needs a greater budget
-            result = solve(table[row], each, seed, Stop(None, more * max(budget, 1000)))
+            result = solve(at(table[row]), seed, Stop(None, more * max(budget, 1000)))
             found = [replace(e, std_error=0.0) if e.interval == UNKNOWN.interval else e for e in _estimates(result)]
             # A fault at a draw that hardly adds to the mean does no harm.
             faulty = result.reason and all(found[k].value > least / 10 for k, least in zip(pursued, usual, strict=True))
@@ -117,7 +120,7 @@ def mixed(prepared: Any, draws: Mapping[str, np.ndarray], method: str, seed: int
     aimed = [(label, risks[label]) for label, k in named.items() if k in pursued and risks[label].std_error]
     reason = shortfall(aimed, stop, f"{count:,} draws") if aimed else ""
     if faults.value > 0.02 or any(math.isnan(item.value) for item in risks.values()):
-        reason = f"the method {each} failed at some of the draws" + f": {central.reason}" * bool(central.reason)
+        reason = f"the method {method} failed at some of the draws" + f": {central.reason}" * bool(central.reason)
     rough = tuple(f"{label}: {item.reason}" for label, item in risks.items() if item.reason)
     result = replace(
         result,

@@ -271,6 +271,7 @@ def test_a_model_that_does_not_fit_is_told():
     assert any("scatter between like runs" in note for note in found.warnings)
 
 
+@pytest.mark.whole
 def test_counts_fix_only_the_resistance_over_the_drag():
     found = ny.calibrate(case("reef"), ARMOR.with_name("synthetic-reef.csv"))
     ratio = found.parameters["resistance_over_drag"]

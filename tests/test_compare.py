@@ -77,6 +77,7 @@ def test_a_sampler_that_takes_a_key_is_vmapped_if_it_can_be(traceable):
     assert abs(result.bias) < 4 * result.bias_std_error
 
 
+@pytest.mark.whole
 def test_the_example_adds_a_sampler_in_under_40_lines(tmp_path, monkeypatch):
     script = Path(__file__).parent.parent / "examples" / "own_sampler.py"
     monkeypatch.chdir(tmp_path)
@@ -124,6 +125,7 @@ def test_a_certain_event_and_a_failed_sampler_are_shown_as_gaps(tmp_path):
     ny.plot_comparison(result).savefig(tmp_path / "gaps.png")
 
 
+@pytest.mark.whole
 def test_the_command(tmp_path):
     command = ["compare", str(ny.example("nagao-03")), "--method", "crude,IS2", "--budget", "5000", "--repeats", "2"]
     done = CliRunner().invoke(app, [*command, "--json", "--out", str(tmp_path)], catch_exceptions=False)

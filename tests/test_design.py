@@ -195,6 +195,7 @@ def test_elasticities_against_independent_runs(example, changes, key, step):
         )
 
 
+@pytest.mark.whole
 def test_the_most_likely_storm_against_simulated_ones(tmp_path):
     done = CliRunner().invoke(
         app, ["sensitivity", str(ny.example("nagao-01")), "--out", str(tmp_path)], catch_exceptions=False

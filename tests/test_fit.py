@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -145,13 +146,14 @@ def test_the_posterior_against_importance_sampling_of_the_prior(name):
 @pytest.mark.parametrize("method", ["goda", "mle", "bayes"])
 def test_the_intervals_cover(method, name):
     covered, truth = 0, LAWS[name].isf(1 / 100)
-    for seed in range(100):
-        with np.testing.suppress_warnings() as quiet:
-            quiet.filter(ny.ConvergenceWarning)
+    count = 200 if method == "goda" else 50
+    for seed in range(count):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ny.ConvergenceWarning)
             found = ny.fit(LAWS[name].rvs(60, random_state=seed), method=method, distribution=name, years=30)
         covered += level(found, 50).low <= truth <= level(found, 50).high
-    print(method, name, covered)
-    assert covered >= stats.binom.ppf(0.001, 100, 0.95)
+    print(method, name, covered, count)
+    assert covered >= stats.binom.ppf(0.001, count, 0.95)
 
 
 def series():

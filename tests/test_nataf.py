@@ -54,6 +54,7 @@ def test_the_pearson_correlation_is_met(first, second, pearson):
     assert covariance[0, 1] / (first[1].std() * second[1].std()) == pytest.approx(pearson, abs=1e-6)
 
 
+@pytest.mark.whole
 def test_density_is_the_gaussian_copula():
     ours, theirs = zip(*MARGINALS, strict=True)
     joint = ny.Nataf(ours, normal_correlation=0.4)

@@ -207,6 +207,7 @@ def test_input_outside_a_formula_gets_a_warning_with_the_range(changes, words):
 SHORT = case(caisson__width=9.0, lifetime=2.5, waves__duration=300.0)
 
 
+@pytest.mark.whole
 def test_the_numpyro_model_agrees_with_the_estimators():
     model = ny.case_model(SHORT)
     draws = jax.jit(Predictive(model, num_samples=4000))(jax.random.key(0))

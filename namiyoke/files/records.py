@@ -164,7 +164,7 @@ def _values(table: Table, role: str, column: int, missing: float | None) -> np.n
         values[np.isin(values, _CODES[1:])] = np.nan
     values[values == missing] = np.nan
     signed = role == "value" and name not in (*_HEIGHTS.split(), *_WINDS.split())
-    least, most = -8.0 * signed, _GREATEST[kind]
+    least, most = -8.0 if signed else 0.0, _GREATEST[kind]
     allowed = f"must be from {least:g} to {most:g} {_UNITS[kind]}; if it marks a missing value, give it with --missing"
     table.require(column, ~((values < least) | (values > most)), allowed)
     if role == "value" and (suspect := values == 9.99).sum() > 1 and np.nanmax(values) == 9.99:

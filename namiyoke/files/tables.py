@@ -61,7 +61,7 @@ class Table:
         """Refuse the first cell that is not `valid`."""
         if not valid.all():
             index, more = int(np.argmin(valid)), np.count_nonzero(~valid) - 1
-            found = self.cells[column][index].strip()[:80]
+            found = self.cells[column][index].strip()[:80] or "nothing"
             raise self.fault(index, column, f"found {found}; {allowed}" + f" ({more:,} more like it)" * bool(more))
 
     def require_unit(self, column: int, unit: str) -> None:

@@ -78,6 +78,8 @@ Point = FormResult | np.ndarray | Sequence[float]
 
 
 def _cell(value: Any) -> str:
+    if np.isnan(value).all():  # the partial factor of a variable whose mean is 0
+        return "-"
     return (
         f"{value:.6g}"
         if not np.ndim(value)

@@ -4,11 +4,12 @@ import copy
 import difflib
 import os
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from namiyoke.errors import CaseError
+from namiyoke.errors import CaseError, InputWarning
 from namiyoke.files.headings import fold
 from namiyoke.files.numbers import number
 from namiyoke.files.tables import Table, read_table, table_of
@@ -23,6 +24,7 @@ TableSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | list[Mappi
 """The path of a table, a dictionary of columns, a list of rows, or a data frame."""
 
 _UNSET = "default"
+_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "備考")
 _LISTS = ("limits.sliding", "limits.damage", "flow.velocity", "target.limit", "target.probability")
 _EITHER = {"period": "steepness", "steepness": "period", "cov": "std", "std": "cov"}
 
@@ -86,11 +88,18 @@ def _columns(table: Table, keys: list[str], study: str) -> dict[str, int]:
     columns: dict[str, int] = {}
     for index in table.cells:
         item = table.headings[index]
+        if item.name in _NOTES:
+            warnings.warn(f"{table.source}: the column {item.text} is not used", InputWarning, stacklevel=4)
+            continue
         if (key := spellings.get(item.name)) is None:
             close = [key for key in keys if key.endswith(f".{item.name}")] or difflib.get_close_matches(
                 item.name, keys, 1
             )
-            hint = f"did you mean {' or '.join(close[:3])}?" if close else f"use keys such as {keys[-1]}, and name"
+            hint = (
+                f"did you mean {' or '.join(close[:3])}?"
+                if close
+                else "a column is name, notes, or a key of the case as table.key"
+            )
             raise CaseError(f"{table.source}: {item.text}: not a key of a {study} case; {hint}")
         if key in columns:
             raise CaseError(f"{table.source}: the column {key} is given twice")

@@ -13,7 +13,7 @@ from namiyoke.kernels import kernel
 from namiyoke.models.observed.armor import UNSEEN, Surveys, replica, surveyed
 from namiyoke.models.physics.blocks import storm_number
 from namiyoke.probability.estimate import Estimate
-from namiyoke.sampling.alike_terms import fit_terms
+from namiyoke.sampling.alike_terms import Terms, fit_terms
 from namiyoke.sampling.stopping import Progress, Stop
 from namiyoke.sampling.streams import generator, stream_key
 from namiyoke.studies.armor import study
@@ -119,7 +119,8 @@ def risks(result: ArmorResult) -> list[tuple[str, Estimate]]:
 
 def solver(central: ArmorResult, method: str, seed: int) -> tuple[Callable[..., ArmorResult], int]:
     """Crude lifetimes, and for each rare limit a proposal that is fitted once and serves every draw."""
-    prepared, proposals = study.prepare(central.case), {}
+    prepared = study.prepare(central.case)
+    proposals: dict[int, Terms] = {}
     for index, item in enumerate(central.exceedance):
         if method == "importance" and item.value < study.RARE:
             margin, terms = study.margin_at(prepared, item.limit), math.ceil(central.case.storms)

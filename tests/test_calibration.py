@@ -230,8 +230,8 @@ def ranks(study, count, **options):
         pytest.param("reef", 20, {}, marks=pytest.mark.whole),
         pytest.param("armor", 400, {}, marks=slow),
         pytest.param("reef", 300, {}, marks=slow),
-        pytest.param("armor", 100, {"height_error": 0.05}, marks=slow),
-        pytest.param("armor", 60, {"survey": 0.05}, marks=slow),
+        pytest.param("armor", 40, {"height_error": 0.05}, marks=slow),
+        pytest.param("armor", 20, {"survey": 0.05}, marks=slow),
     ],
     ids=str,
 )

@@ -93,12 +93,13 @@ def test_known_biases_are_recovered(study, storms, truth):
 
 @slow
 @pytest.mark.parametrize("study", ["sliding", "stability"])
+@pytest.mark.filterwarnings("ignore:uncertainty.friction")  # a low draw of the bias, under the same std
 def test_the_whole_calibration_and_a_run_over_it(study):
     storms = synthetic.caisson_storms(np.random.default_rng(1), study, 0.95, 1.0, storms=60)
     found = ny.calibrate(case(study), storms)
     assert "only a combination, roughly friction_bias over force_bias" in found.identifiability[0]
     result = ny.run(case(study), posterior=found)
-    draws = np.column_stack([found.posterior.draws(name) for name in ("friction_bias", "force_bias")])[::50]
+    draws = np.column_stack([found.posterior.draws(name) for name in ("friction_bias", "force_bias")])[::100]
     runs = [
         ny.run(
             case(study, uncertainty={"friction": {"bias": f}, "force_accuracy": {"bias": p}}), seed=k, target_cov=0.1

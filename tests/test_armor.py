@@ -162,6 +162,7 @@ def test_a_rare_limit_is_sampled_efficiently_and_agrees_with_a_grid(changes, lim
     assert_near_reference(result.exceedance[1], truth, 0, 0.01)  # the grid's own error
 
 
+@pytest.mark.whole
 def test_the_numpyro_model():
     result, model = ny.run(case("armor", limits__damage=1.2), target_cov=0.02), ny.case_model(case("armor"))
     draws = jax.jit(Predictive(model, num_samples=4000, parallel=True))(jax.random.key(0))

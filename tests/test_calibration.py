@@ -80,6 +80,7 @@ def test_arviz_opens_the_file(calibrated):
     assert ny.load_posterior(folder).to_arviz().posterior_predictive["damage"].shape == (4, 100, 200)
 
 
+@pytest.mark.whole
 def test_a_run_draws_the_parameters_once_a_lifetime(calibrated):
     """Against the mean of separate runs. Drawing them for each storm would leave far less spread."""
     posterior = ny.load_posterior(calibrated[1])
@@ -227,7 +228,7 @@ def ranks(study, count, **options):
     ("study", "count", "options"),
     [
         ("armor", 30, {}),
-        pytest.param("reef", 20, {}, marks=pytest.mark.whole),
+        ("reef", 20, {}),
         pytest.param("armor", 400, {}, marks=slow),
         pytest.param("reef", 300, {}, marks=slow),
         pytest.param("armor", 40, {"height_error": 0.05}, marks=slow),
@@ -235,6 +236,7 @@ def ranks(study, count, **options):
     ],
     ids=str,
 )
+@pytest.mark.whole
 def test_simulation_based_calibration(study, count, options):
     found = ranks(study, count, **options)
     # The distance from the middle shows a posterior that is too wide or too narrow, which the ranks alone show less.

@@ -33,6 +33,7 @@ def assert_near_a_share(chance, happened):
         pytest.param("nagao-13", 7.0, 0.0, marks=slow),
     ],
 )
+@pytest.mark.whole
 def test_the_sliding_likelihood_against_every_wave(example, height, limit):
     seen = np.array([0, 0.02, 0.3, 2.0])
     rows = {"offshore_height": [height] * 4, "tide": [0.3] * 4, "sliding": seen}
@@ -78,6 +79,7 @@ def test_the_stability_likelihood_against_the_model():
         pytest.param("stability", 500, (1.25, 0.8), marks=slow),
     ],
 )
+@pytest.mark.whole
 def test_known_biases_are_recovered(study, storms, truth):
     ready = evidence(case(study), synthetic.caisson_storms(np.random.default_rng(0), study, *truth, storms=storms))
     posterior = run_nuts(ready.model, ready.data, 0, Effort())

@@ -107,6 +107,7 @@ def test_refusals(arguments, error, words):
         ny.compare(ny.toy("3.1"), **{"reference": TRUTH, "budgets": [1000]} | arguments)
 
 
+@pytest.mark.whole
 def test_a_case_with_a_sampler_of_ones_own():
     def mine(loaded, *, seed, samples):
         return ny.run(loaded, method="importance", seed=seed, target_cov=0.5, max_samples=samples)

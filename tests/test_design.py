@@ -150,6 +150,7 @@ SURGE = {"distribution": "gumbel", "scale": 0.2, "location": 0.3}
     ],
 )
 @pytest.mark.filterwarnings("ignore::namiyoke.ValidityWarning")
+@pytest.mark.whole
 def test_every_derivative_against_central_differences_on_common_numbers(tables):
     result, prepared = ny.sensitivity(tables, design_points=False), prepare(ny.load_case(tables))
     frozen = smooth(prepared, 0, Stop(0.01, 10**7))

@@ -124,6 +124,7 @@ def test_a_censored_sample_and_the_profile_against_scipy():
 
 
 @pytest.mark.parametrize("name", ["gpd", pytest.param("gev", marks=slow)])
+@pytest.mark.whole
 def test_the_posterior_against_importance_sampling_of_the_prior(name):
     peaks, rng = LAWS[name].rvs(40, random_state=3), np.random.default_rng(0)
     found = ny.fit(peaks, method="bayes", distribution=name, years=20, threshold=4.0 if name == "gpd" else None)
@@ -234,6 +235,7 @@ def test_bad_options(options, words):
 
 @pytest.mark.parametrize("study", ["sliding", "armor", pytest.param("stability", marks=slow)])
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[slow] * (name != "weibull")) for name in LAWS])
+@pytest.mark.whole
 def test_each_lifetime_study_takes_a_fit(study, name):
     found = ny.fit(LAWS[name].rvs(150, random_state=1), distribution=name, years=60)
     result = ny.run(case(study, waves=found.waves | {"steepness": 0.03}), target_cov=0.05)

@@ -106,9 +106,10 @@ def test_a_notebook(sliding):
         ("armor", ["exceedance", "section", "years"]),
         ("reef", ["movement", "section"]),
         ("combination", ["pairs"]),
-        pytest.param("stability", ["section", "widths"], marks=pytest.mark.whole),
+        ("stability", ["section", "widths"]),
     ],
 )
+@pytest.mark.whole
 def test_every_study_has_its_page(study, plots, tmp_path):
     (tmp_path / "case.toml").write_text(command("init", study).stdout)
     done = command("run", tmp_path / "case.toml", "--out", tmp_path / "out", "--json")

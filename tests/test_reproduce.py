@@ -41,6 +41,7 @@ def test_choosing_papers():
 @pytest.mark.parametrize(
     "paper", [pytest.param(name, marks=[pytest.mark.slow] * (name != "nagao-2011")) for name in PAPERS]
 )
+@pytest.mark.whole
 def test_the_validation_page_has_todays_verdicts(paper, tmp_path):
     done = CliRunner().invoke(app, ["reproduce", paper, "--out", str(tmp_path)], catch_exceptions=False)
     (entry,) = json.loads((tmp_path / "reproduce.json").read_text("utf-8"))["papers"]

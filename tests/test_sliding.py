@@ -222,6 +222,7 @@ def test_the_numpyro_model_agrees_with_the_estimators():
     assert_close_in_errors(sampled.pf, sampled.std_error, expected.value, expected.std_error)
 
 
+@pytest.mark.whole
 def test_conditioning_on_a_site_is_the_case_without_its_scatter():
     model = numpyro.handlers.condition(ny.case_model(SHORT), {"friction": 0.45})
     passed = np.asarray(jax.jit(Predictive(model, num_samples=4000))(jax.random.key(1))["total_sliding"]) > 0.1

@@ -119,7 +119,7 @@ def gumbel():
 def test_a_problem_is_sent_whole_or_not_at_all():
     limit = [2.0]
     problem = ny.Problem(lambda: limit[0] - numpyro.sample("u", ny.Normal(mean=0, std=1)))
-    assert cloudpickle.loads(cloudpickle.dumps(problem)).margin([0.5]) == 1.5
+    assert cloudpickle.loads(cloudpickle.dumps(problem)).margin(np.array([0.5])) == 1.5
     limit[0] = 3.0
     with pytest.raises(ValueError, match="has changed since"):
         cloudpickle.loads(cloudpickle.dumps(problem))

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 from namiyoke.inference.curvature import spread_at
 from namiyoke.inference.form import Point, given_points, local_points
-from namiyoke.inference.search import MOST_DIMENSIONS, REASONS, STARTS, Status
+from namiyoke.inference.form.search import MOST_DIMENSIONS, REASONS, STARTS, Status
 from namiyoke.inference.systems import joint_point
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator

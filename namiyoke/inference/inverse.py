@@ -63,7 +63,7 @@ def inverse_form(problems: Problems, *, beta: Targets, start: Any, bounds: Any =
         )
     if not np.isfinite(space.surplus(space.start)).all():
         return space.solution(space.start, None, "FORM fails at the start", exact=True)
-    fit = least_squares(space.surplus, space.start, space.slopes, space.bounds, xtol=1e-12, ftol=1e-14, gtol=1e-14)
+    fit = least_squares(space.surplus, space.start, space.jacobian, space.bounds, xtol=1e-12, ftol=1e-14, gtol=1e-14)
     return space.solution(fit.x, None, "", exact=True)
 
 
@@ -76,10 +76,10 @@ def optimize_design(
     """
     space = _Space(problems, beta, start, bounds)
     priced = jax.jit(jax.value_and_grad(lambda x: jnp.asarray(cost(space.design(x)), float)))
-    value, slope = jax.device_get(priced(space.start))
-    if not np.isfinite([value, *slope, *space.surplus(space.start)]).all():
+    value, gradient = jax.device_get(priced(space.start))
+    if not np.isfinite([value, *gradient, *space.surplus(space.start)]).all():
         return space.solution(space.start, np.nan, "FORM or the cost fails at the start", exact=False)
-    unit = np.linalg.norm(slope) or 1.0
+    unit = np.linalg.norm(gradient) or 1.0
     fit = minimize(
         lambda x: [part / unit for part in jax.device_get(priced(x))],
         space.start,
@@ -87,7 +87,7 @@ def optimize_design(
         method="SLSQP",
         bounds=space.bounds,
         # A design at which FORM fails counts as far from safe, so the line search steps back from it.
-        constraints={"type": "ineq", "fun": lambda x: np.nan_to_num(space.surplus(x), nan=-1e3), "jac": space.slopes},
+        constraints={"type": "ineq", "fun": lambda x: np.nan_to_num(space.surplus(x), nan=-1e3), "jac": space.jacobian},
         options={"ftol": 1e-10, "maxiter": 200},
     )
     return space.solution(fit.x, float(priced(fit.x)[0]), "" if fit.success else str(fit.message), exact=False)
@@ -141,7 +141,7 @@ class _Space:
     def surplus(self, x: np.ndarray) -> np.ndarray:
         return self._at(tuple(x))[1] - self.targets
 
-    def slopes(self, x: np.ndarray) -> np.ndarray:
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self._at(tuple(x))[0])
 
     def solution(self, x: np.ndarray, cost: float | None, fault: str, *, exact: bool) -> DesignSolution:

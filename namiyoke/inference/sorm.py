@@ -11,8 +11,8 @@ from jax import Array
 
 from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.inference.curvature import bending
-from namiyoke.inference.form import FormResult, announce, check_arguments, nearest
-from namiyoke.inference.search import STARTS, Status
+from namiyoke.inference.form.first_order import FormResult, announce, check_arguments, nearest
+from namiyoke.inference.form.search import STARTS, Status
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
 

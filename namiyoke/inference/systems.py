@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
-from namiyoke.inference.form import FormResult, check_arguments, local_points, nearest, on_host
-from namiyoke.inference.search import STARTS
+from namiyoke.inference.form.first_order import FormResult, check_arguments, local_points, nearest, on_host
+from namiyoke.inference.form.search import STARTS
 from namiyoke.kernels import kernel
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
@@ -117,9 +117,9 @@ def _planes(system: Problem, owners: list[int], points: list[np.ndarray]) -> tup
     normals, offsets = [], []
     for owner, point in zip(owners, points, strict=True):
         margin, gradient = (part[owner] for part in jax.device_get(_linearise(system, point)))
-        slope = max(np.linalg.norm(gradient), 1e-150)
-        normals.append(gradient / slope)
-        offsets.append((margin - gradient @ point) / slope)
+        steepness = max(np.linalg.norm(gradient), 1e-150)
+        normals.append(gradient / steepness)
+        offsets.append((margin - gradient @ point) / steepness)
     return np.array(normals), np.array(offsets)
 
 

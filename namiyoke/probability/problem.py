@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import Real
-from namiyoke.probability.program import Program, trace_model
+from namiyoke.probability.limit_state import LimitState, trace_model
 
 
 @jax.tree_util.register_pytree_node_class
@@ -22,7 +22,7 @@ class Problem:
     see `series` and `parallel`.
     """
 
-    program: Program
+    limit_state: LimitState
     inputs: tuple[Any, ...]
     system: str | None
     """Either "series" or "parallel", or None."""
@@ -36,23 +36,23 @@ class Problem:
                 "Problem takes the model function and then its arguments, as in Problem(model, 240.0); "
                 f"got {type(model).__name__}"
             )
-        self.program, self.inputs = trace_model(model, args, kwargs)
+        self.limit_state, self.inputs = trace_model(model, args, kwargs)
         self.system, self.chosen, self.source = None, None, (model, args, kwargs)
 
     @property
     def dimension(self) -> int:
         """The number of standard normal variables."""
-        return sum(len(variable.places) for variable in self.program.variables)
+        return sum(len(variable.places) for variable in self.limit_state.variables)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The random variables, in the order of sampling."""
-        return tuple(variable.name for variable in self.program.variables)
+        return tuple(variable.name for variable in self.limit_state.variables)
 
     @property
     def components(self) -> tuple[str, ...]:
         """The names of the margins: a dictionary's keys, or an array's indices."""
-        return self.program.components
+        return self.limit_state.components
 
     def margin(self, u: Real) -> Array:
         """The margin at one point of standard normal space."""
@@ -72,7 +72,7 @@ class Problem:
         """The margins, the variables and their means given the earlier ones, each as a flat vector."""
         if jnp.shape(u) != (self.dimension,):
             raise ValueError(f"u has shape {jnp.shape(u)}; this problem takes one point of shape ({self.dimension},)")
-        return self.program(self.inputs, jnp.asarray(u, float))
+        return self.limit_state(self.inputs, jnp.asarray(u, float))
 
     def combine(self, margins: Array) -> Array:
         """The one margin that stands for all."""
@@ -88,7 +88,7 @@ class Problem:
 
     def by_name(self, vector: Any) -> dict[str, Any]:
         """A flat vector split into the variables."""
-        return {variable.name: variable.pick(vector) for variable in self.program.variables}
+        return {variable.name: variable.pick(vector) for variable in self.limit_state.variables}
 
     def _with(self, system: str | None, chosen: Any) -> "Problem":
         other = object.__new__(Problem)
@@ -108,13 +108,13 @@ class Problem:
             f"{', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
         )
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any], tuple[Program, str | None]]:
-        return (self.inputs, self.chosen), (self.program, self.system)
+    def tree_flatten(self) -> tuple[tuple[Any, Any], tuple[LimitState, str | None]]:
+        return (self.inputs, self.chosen), (self.limit_state, self.system)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[Program, str | None], children: tuple[Any, Any]) -> "Problem":
+    def tree_unflatten(cls, static: tuple[LimitState, str | None], children: tuple[Any, Any]) -> "Problem":
         problem = object.__new__(cls)
-        (problem.program, problem.system), (problem.inputs, problem.chosen), problem.source = static, children, None
+        (problem.limit_state, problem.system), (problem.inputs, problem.chosen), problem.source = static, children, None
         return problem
 
 

@@ -133,9 +133,9 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
 def _site_parts(problem: Problem, proposal: Mapping[str, Any]) -> list[tuple[slice, Any]]:
     parts = []
     for site, distribution in proposal.items():
-        variables = [variable for variable in problem.program.variables if variable.site == site]
+        variables = [variable for variable in problem.limit_state.variables if variable.site == site]
         if not variables:
-            sites = dict.fromkeys(variable.site for variable in problem.program.variables)
+            sites = dict.fromkeys(variable.site for variable in problem.limit_state.variables)
             raise ValueError(f"proposal: no site {site!r}; the model has {', '.join(sites)}")
         first = variables[0]
         shape = first.shape if first.name == site and len(variables) == 1 else (*first.shape, len(variables))

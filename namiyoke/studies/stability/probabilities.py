@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from namiyoke.errors import ConvergenceWarning
-from namiyoke.inference.form import nearest
-from namiyoke.inference.search import STARTS
+from namiyoke.inference.form.first_order import nearest
+from namiyoke.inference.form.search import STARTS
 from namiyoke.inference.systems import system_form
 from namiyoke.models.stability import MODES, VARIABLES, Caisson, stability
 from namiyoke.probability import normal

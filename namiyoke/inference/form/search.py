@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.inference.descent import Slope, curvature_checks, descend, dot, is_minimum, length
+from namiyoke.inference.form.hlrf import Gradient, curvature_checks, dot, hlrf, is_minimum, length
 from namiyoke.probability.problem import Problem
 
 STARTS = 16
@@ -73,7 +73,7 @@ def _either(condition: Array, new: tuple[Array, Array], old: tuple[Array, Array]
     return jnp.where(condition, new[0], old[0]), jnp.where(condition, new[1], old[1])
 
 
-def slope_of(problem: Problem) -> Slope:
+def gradient_of(problem: Problem) -> Gradient:
     """The margin and its gradient: by reverse mode, or by forward mode for a model with a `while_loop`."""
     reverse = jax.jit(jax.value_and_grad(Problem.margin, argnums=1))
     try:
@@ -105,7 +105,7 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
     nothing was found. Under `vmap` that costs nothing while no probe is followed. With `near`, the starts are that
     point and others scattered around it by one standard deviation in each variable.
     """
-    slope_at, dimension = slope_of(problem), problem.dimension
+    gradient_at, dimension = gradient_of(problem), problem.dimension
     at_origin = problem.margin(jnp.zeros(dimension))
     origin_fails = at_origin <= 0
     directions = jnp.vstack(
@@ -117,7 +117,7 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
 
     def attempt(start: Array) -> tuple[Array, Array, Array, Array]:
         """The point reached, its radius if it is a design point, a radius known to cross the surface, and the calls."""
-        state = descend(slope_at, start, origin_fails)
+        state = hlrf(gradient_at, start, origin_fails)
         point, radius = state.point, length(state.point)
         safe_side, failed_side = jax.vmap(problem.margin)(point + np.array([[1e-4], [-1e-4]]) * state.normal)
         facing = jnp.where(origin_fails, 1, -1) * dot(point, state.normal) > -1e-6
@@ -126,7 +126,7 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
             & ~(safe_side <= 0)
             & ~(failed_side > 0)
             & (facing | jnp.isnan(at_origin))
-            & is_minimum(slope_at, state)
+            & is_minimum(gradient_at, state)
         )
         # A search that stalls on the surface, as at a corner, shows that failure comes about that near.
         stalled = ~state.converged & jnp.isfinite(state.residual) & (jnp.abs(state.distance) < 1e-3)
@@ -145,12 +145,12 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
 
         def promises(direction: Array) -> Array:
             u = _BEYOND * jnp.maximum(radius, 1.0) * direction
-            margin, gradient = slope_at(u)
-            side, slope = jnp.where(origin_fails, -1, 1), length(gradient)
-            nearer = side * (margin - dot(gradient, u)) < (radius - 1e-6) * slope
-            elsewhere = -side * dot(gradient, point) < 0.8 * radius * slope  # else it leads back to the same point
+            margin, gradient = gradient_at(u)
+            side, steepness = jnp.where(origin_fails, -1, 1), length(gradient)
+            nearer = side * (margin - dot(gradient, u)) < (radius - 1e-6) * steepness
+            elsewhere = -side * dot(gradient, point) < 0.8 * radius * steepness  # else it leads back to the same point
             crossed = origin_fails != (margin <= 0)
-            return jnp.where(slope > 0, nearer & (elsewhere | crossed), crossed)
+            return jnp.where(steepness > 0, nearer & (elsewhere | crossed), crossed)
 
         promising = jax.lax.map(promises, directions[1:-1])
         return jnp.concatenate([jnp.array([False]), thorough | lost | promising, lost[None]])

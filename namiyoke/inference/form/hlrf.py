@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-Slope = Callable[[Array], tuple[Array, Array]]
+Gradient = Callable[[Array], tuple[Array, Array]]
 """A point to the margin there, and its gradient."""
 
 _MOST_CALLS = 200
@@ -23,16 +23,16 @@ _TOLERANCE = 1e-7
 _STALLED_TOLERANCE = 1e-5  # where rounding in the margin stops the line search first
 
 
-class Descent(NamedTuple):
+class Iterate(NamedTuple):
     """The state of a search: the last accepted point, and the step that is being tried from it."""
 
     u: Array
     normal: Array
     """The unit gradient."""
-    slope: Array
+    steepness: Array
     """The gradient's length."""
     distance: Array
-    """The margin over `slope`."""
+    """The margin over `steepness`."""
     residual: Array
     step: Array
     fraction: Array
@@ -68,44 +68,49 @@ def kept(condition: Array) -> Array:
     return jnp.sqrt(1.0 * condition) > 0
 
 
-def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
+def hlrf(gradient_at: Gradient, start: Array, origin_fails: Array) -> Iterate:
     """Search from `start`, or from nearer the origin if the margin is flat or undefined there."""
 
-    def going(state: Descent) -> Array:
+    def going(state: Iterate) -> Array:
         stalled = (state.fraction < 1e-7) | ((state.calls > 0) & (length(state.step) == 0))
         lost = jnp.isinf(state.residual) & (state.fraction < 0.1)
         return (state.residual > _TOLERANCE) & (state.calls < _MOST_CALLS) & ~stalled & ~lost
 
-    def advance(state: Descent) -> Descent:
+    def advance(state: Iterate) -> Iterate:
         move = state.fraction * state.step
         u = state.u + move
-        margin, gradient = slope_at(u)
-        slope, radius = length(gradient), length(u)
+        margin, gradient = gradient_at(u)
+        steepness, radius = length(gradient), length(u)
         first = jnp.isinf(state.residual)
 
         # The change in ½|u|² + μ·g + ½ρ·g², with the old point's multiplier and scale.
         multiplier = state.distance - dot(state.u, state.normal)
-        scaled = margin / state.slope
+        scaled = margin / state.steepness
         change = dot(move, state.u + move / 2) + (scaled - state.distance) * (
             multiplier + _PENALTY / 2 * (scaled + state.distance)
         )
         accepted = kept(
-            jnp.isfinite(margin) & jnp.isfinite(slope) & (slope > 0) & (first | (change < 1e-13 * (1 + radius**2)))
+            jnp.isfinite(margin)
+            & jnp.isfinite(steepness)
+            & (steepness > 0)
+            & (first | (change < 1e-13 * (1 + radius**2)))
         )
 
-        normal, distance = gradient / slope, margin / slope
+        normal, distance = gradient / steepness, margin / steepness
         along = u - dot(u, normal) * normal
         sideways = move - dot(move, normal) * normal
-        bend = dot(sideways, sideways + (distance - dot(u, normal)) * (normal - state.normal * state.slope / slope))
+        bend = dot(
+            sideways, sideways + (distance - dot(u, normal)) * (normal - state.normal * state.steepness / steepness)
+        )
         secant = jnp.where(bend > 0, jnp.clip(bend / dot(sideways, sideways), 1 / 30, 1e3), 1 / 3)
         stretch = 1 / jnp.where(~first & (dot(sideways, sideways) > 0.5 * dot(move, move)), secant, 1.0)
         step = -distance * normal - stretch * along
         reach = (4 + radius) / jnp.maximum(length(step), 4 + radius)
         residual = jnp.hypot(distance, length(along)) / (1 + radius)
 
-        moved = Descent(u, normal, slope, distance, residual, step, reach, state.calls, state.crossed)
+        moved = Iterate(u, normal, steepness, distance, residual, step, reach, state.calls, state.crossed)
         retried = state._replace(fraction=state.fraction * jnp.where(first, 0.8, 0.4))
-        chosen: Descent = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), moved, retried)
+        chosen: Iterate = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), moved, retried)
         crossed = jnp.where(origin_fails, margin > 0, margin <= 0)
         return chosen._replace(
             calls=state.calls + 1, crossed=jnp.where(crossed, jnp.minimum(state.crossed, radius), state.crossed)
@@ -113,7 +118,7 @@ def descend(slope_at: Slope, start: Array, origin_fails: Array) -> Descent:
 
     zero, one, inf = jnp.zeros_like(start), jnp.ones(()), jnp.full((), jnp.inf)
     return jax.lax.while_loop(
-        going, advance, Descent(zero, zero, one, 0 * one, inf, start, one, jnp.zeros((), int), inf)
+        going, advance, Iterate(zero, zero, one, 0 * one, inf, start, one, jnp.zeros((), int), inf)
     )
 
 
@@ -122,15 +127,15 @@ def curvature_checks(dimension: int) -> int:
     return min(dimension - 1, 40)
 
 
-def is_minimum(slope_at: Slope, state: Descent) -> Array:
+def is_minimum(gradient_at: Gradient, state: Iterate) -> Array:
     """Whether no way along the surface leads nearer the origin.
 
     Conjugate gradients on the Lagrangian's Hessian in the tangent plane meet a direction of negative curvature if there
     is one. A flat direction, as on a sphere, passes.
     """
     u, normal = state.u, state.normal
-    factor = -(dot(u, normal)) / state.slope
-    _, hessian_times = jax.linearize(lambda point: slope_at(point)[1], u)
+    factor = -(dot(u, normal)) / state.steepness
+    _, hessian_times = jax.linearize(lambda point: gradient_at(point)[1], u)
 
     def tangent(vector: Array) -> Array:
         return vector - dot(vector, normal) * normal

@@ -40,7 +40,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Program:
+class LimitState:
     """From the inputs and a point u to the margins, the variables and their means, each as a flat vector."""
 
     jaxpr: Any = field(compare=False)
@@ -57,7 +57,7 @@ class Program:
 
 def trace_model(
     model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> tuple[Program, tuple[Any, ...]]:
+) -> tuple[LimitState, tuple[Any, ...]]:
     """The program, and its inputs: the numbers among the arguments, and the arrays that the model closes over."""
     variables, components, dependent = _survey(lambda: model(*args, **kwargs))
     sizes = [
@@ -106,12 +106,12 @@ def trace_model(
             "standard normal space. To fix the site without learning from it, use numpyro.handlers.substitute"
         )
     fingerprint = _fingerprint(closed.jaxpr, with_constants=False)
-    program = _intern(Program(closed.jaxpr, fingerprint, hash(fingerprint), variables, components))
+    program = _intern(LimitState(closed.jaxpr, fingerprint, hash(fingerprint), variables, components))
     return program, tuple(leaf if isinstance(leaf, Array) else np.array(leaf) for leaf in inputs)
 
 
 @lru_cache(maxsize=256)
-def _intern(program: Program) -> Program:
+def _intern(program: LimitState) -> LimitState:
     return program
 
 

@@ -13,9 +13,18 @@ from jax import Array
 
 from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.errors import ConvergenceWarning, ValidityWarning
-from namiyoke.inference import implicit
-from namiyoke.inference.descent import length
-from namiyoke.inference.search import MOST_DIMENSIONS, REASONS, STARTS, Search, Status, distinct, search, slope_of
+from namiyoke.inference.form import implicit
+from namiyoke.inference.form.hlrf import length
+from namiyoke.inference.form.search import (
+    MOST_DIMENSIONS,
+    REASONS,
+    STARTS,
+    Search,
+    Status,
+    distinct,
+    gradient_of,
+    search,
+)
 from namiyoke.kernels import kernel
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem, require_problem
@@ -205,7 +214,7 @@ def _importance(problem: Problem, u: Array) -> Array:
     rows = rows / length(rows)[:, None]
     # A variable that is a function of earlier ones has no coefficient of its own.
     rows = rows + jnp.diag(jnp.diagonal(rows) == 0)
-    importance = jax.scipy.linalg.solve_triangular(rows, slope_of(problem)(u)[1], lower=True, trans="T")
+    importance = jax.scipy.linalg.solve_triangular(rows, gradient_of(problem)(u)[1], lower=True, trans="T")
     return importance / length(importance)
 
 

@@ -14,8 +14,8 @@ from timing import heading, medians, once, row, table
 
 import namiyoke as ny
 from namiyoke.reproduction.findings import paper_case
-from namiyoke.studies.api import prepare
 from namiyoke.studies.armor import lifetimes
+from namiyoke.workflows.run import prepare
 
 
 def whole_run(label: str, target: str, case: dict[str, Any], **options: Any) -> Any:

@@ -13,6 +13,9 @@ import namiyoke as ny
 from namiyoke.cli.main import app
 from namiyoke.studies.cases import SCHEMAS, template
 
+# Names of sites that a page, a spreadsheet, a plot, a path or a terminal could misread.
+NAMES = ["<script>alert(1)</script>", "=1+1", "$x_$ [red]", "../../北\x1b[2J", "007"]
+
 
 def table(name):
     return np.genfromtxt(

@@ -11,8 +11,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from namiyoke.cases.schema import value_keys
 from namiyoke.studies.cases import SCHEMAS
-from namiyoke.studies.schema import value_keys
 
 whole = pytest.mark.whole
 ROOT = Path(__file__).parent.parent

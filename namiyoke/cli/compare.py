@@ -32,7 +32,7 @@ def compare(
         loaded = cases.load_case(case)
         begin(out)
         from namiyoke.report.comparison import Comparison
-        from namiyoke.studies.experiments.compare import BUDGETS
+        from namiyoke.workflows.compare.compare import BUDGETS
 
         names = [name.strip() for entry in method for name in entry.split(",")] if method else None
         options: dict[str, Any] = {"budgets": budget or BUDGETS, "repeats": repeats, "seed": seed}

@@ -10,7 +10,7 @@ from namiyoke.cli.console import begin, finish, plain_messages, progress_bar
 from namiyoke.cli.long_runs import on_cluster
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Seed, TargetCov
 from namiyoke.studies import cases
-from namiyoke.studies.overrides import load_sites
+from namiyoke.workflows.overrides import load_sites
 
 
 def design(

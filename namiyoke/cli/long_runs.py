@@ -12,7 +12,7 @@ from typing import Any
 
 import namiyoke
 from namiyoke.cli.console import cache_folder
-from namiyoke.sampling.stopping import INTERRUPTED
+from namiyoke.runtime.stopping import INTERRUPTED
 
 _KEPT_DAYS = 30
 
@@ -32,7 +32,7 @@ def long_run(out: Path | None, restart: bool, address: str | None, *identity: An
 
     A first Ctrl-C ends the run with what it has, and a second ends it at once.
     """
-    from namiyoke.studies.checkpoints import discard
+    from namiyoke.runtime.checkpoints import discard
 
     if out:
         folder = out / "checkpoint" if out.is_dir() else out.with_name(f"{out.name}.checkpoint")

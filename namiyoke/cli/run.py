@@ -10,9 +10,9 @@ from namiyoke.cli.console import BAD_INPUT, begin, finish, plain_messages, progr
 from namiyoke.cli.long_runs import long_run
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed, TargetCov
 from namiyoke.files.spreadsheets import SUFFIXES, csv_text, write_table
-from namiyoke.sampling.stopping import MOST_SAMPLES
+from namiyoke.runtime.stopping import MOST_SAMPLES
 from namiyoke.studies import cases
-from namiyoke.studies.overrides import read_rows
+from namiyoke.workflows.overrides import read_rows
 
 _METHODS = (
     "The first is the default. sliding: conditional, crude, two-stage. armor: importance, crude. "
@@ -91,8 +91,8 @@ def batch(
             raise typer.Exit(BAD_INPUT)
         file = out if out and out.suffix.lower() in SUFFIXES else None
         begin(out, file, keep=(case, table))
-        from namiyoke.studies.api import Options
-        from namiyoke.studies.batch import run_rows
+        from namiyoke.workflows.batch import run_rows
+        from namiyoke.workflows.run import Options
 
         with long_run(out, restart, cluster, "batch", rows, options) as folder, progress_bar() as progress:
             result = run_rows(base, label, rows, Options(**options), folder, progress)  # type: ignore[arg-type]

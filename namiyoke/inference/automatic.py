@@ -8,14 +8,14 @@ from scipy.special import bdtrc
 
 from namiyoke.inference.exploration import Exploration, explore
 from namiyoke.probability.problem import Problem
-from namiyoke.sampling.crude import run_crude
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.fitting import effective_size, fit_mixture, tempered
 from namiyoke.sampling.importance import DEFENSIVE, defended, drawing, run_importance
-from namiyoke.sampling.mixture import Gaussian, Mixture
+from namiyoke.sampling.monte_carlo import run_crude
+from namiyoke.sampling.proposals.fitting import effective_size, fit_mixture, tempered
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult, after, announce, begin
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
 from namiyoke.sampling.subset import run_subsets
 
 _PILOT = 1000

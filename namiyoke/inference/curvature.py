@@ -9,7 +9,7 @@ from namiyoke.inference.form.hlrf import length
 from namiyoke.inference.form.search import gradient_of
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.mixture import Gaussian
+from namiyoke.sampling.proposals.mixture import Gaussian
 
 _MOST_DIMENSIONS = 50
 _WIDEST = 2.5

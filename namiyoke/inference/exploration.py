@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from namiyoke.inference.guided import around, find_points
+from namiyoke.inference.design_point_sampling import around, find_points
 from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.fitting import fit_mixture
-from namiyoke.sampling.mixture import Mixture
-from namiyoke.sampling.scouts import scout
+from namiyoke.sampling.proposals.exploratory import scout
+from namiyoke.sampling.proposals.fitting import fit_mixture
+from namiyoke.sampling.proposals.mixture import Mixture
 from namiyoke.sampling.subset import Run, descend_levels
 
 _WIDE = 4000

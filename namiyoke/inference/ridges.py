@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from namiyoke.sampling.mixture import Gaussian, Mixture
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 
 SPACING = 0.4
 RADII = SPACING * np.arange(1, 32)

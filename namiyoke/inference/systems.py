@@ -13,12 +13,12 @@ from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.inference.form.first_order import FormResult, check_arguments, local_points, nearest, on_host
 from namiyoke.inference.form.search import STARTS
-from namiyoke.kernels import kernel
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import require_concrete
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.sampling.streams import generator
 
 
 @jax.tree_util.register_dataclass

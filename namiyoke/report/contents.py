@@ -86,7 +86,7 @@ def section(case: Any) -> Iterator[Plot]:
 
 def _of_run(result: Any) -> Iterator[Plot]:
     from namiyoke.report import risks
-    from namiyoke.studies.curves import exceedance_curve
+    from namiyoke.workflows.curves import exceedance_curve
 
     study = result.case.study
     if study in ("sliding", "armor"):

@@ -8,12 +8,12 @@ from typing import Any
 
 import jinja2
 
+from namiyoke.cases.schema import dotted
+from namiyoke.cases.units import unit_of
 from namiyoke.report.assumptions import ASSUMPTIONS
 from namiyoke.report.contents import SECTION, Plot
 from namiyoke.report.terminal import printable
 from namiyoke.studies.result import Listing, Result, StudyResult, versions
-from namiyoke.studies.schema import dotted
-from namiyoke.studies.units import unit_of
 
 _COMPUTED = ("caisson.width", "caisson.crest_level", "armor.mass")
 

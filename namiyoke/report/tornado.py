@@ -7,7 +7,7 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from namiyoke.studies.design.sensitivity import SensitivityResult
+    from namiyoke.workflows.design.sensitivity import SensitivityResult
 
 
 def plot_sensitivity(result: "SensitivityResult", *, risk: int = 0, most: int = 20) -> "Figure":

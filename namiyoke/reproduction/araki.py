@@ -11,10 +11,10 @@ from namiyoke.errors import ValidityWarning
 from namiyoke.models import physics
 from namiyoke.models.reef import SPHERES, spheres
 from namiyoke.reproduction.findings import Reproduction, holds, paper_case, printed, span, uncheckable
-from namiyoke.studies.api import prepare, run
 from namiyoke.studies.cases import load_case
 from namiyoke.studies.reef.result import STATISTICS
 from namiyoke.studies.result import Listing
+from namiyoke.workflows.run import prepare, run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

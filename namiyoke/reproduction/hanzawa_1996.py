@@ -6,9 +6,9 @@ import numpy as np
 
 from namiyoke.models import physics
 from namiyoke.reproduction.findings import Reproduction, holds, paper_case, printed, span, uncheckable
-from namiyoke.studies.api import prepare, run
 from namiyoke.studies.cases import load_case
 from namiyoke.studies.result import Listing
+from namiyoke.workflows.run import prepare, run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,12 +7,12 @@ import numpy as np
 
 from namiyoke.reproduction import toys
 from namiyoke.reproduction.findings import Finding, Reproduction, holds, printed, span, uncheckable
-from namiyoke.sampling.lifetime_sum import Rule, count_probabilities, second_stage
-from namiyoke.sampling.weighted import WeightedSample
-from namiyoke.studies.api import prepare, run
+from namiyoke.sampling.lifetime.lifetime_sum import Rule, count_probabilities, second_stage
+from namiyoke.sampling.lifetime.weighted import WeightedSample
 from namiyoke.studies.cases import example, examples, load_case
 from namiyoke.studies.result import Listing
 from namiyoke.studies.sliding.two_stage import first_stage
+from namiyoke.workflows.run import prepare, run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,11 +7,11 @@ from scipy.special import ndtr, ndtri
 
 from namiyoke.models.combination import simplified_score
 from namiyoke.reproduction.findings import Reproduction, holds, paper_case, printed, span, uncheckable
-from namiyoke.sampling.streams import generator
-from namiyoke.studies.api import prepare, run
+from namiyoke.runtime.streams import generator
 from namiyoke.studies.cases import load_case
 from namiyoke.studies.combination.result import RULES
 from namiyoke.studies.result import Listing
+from namiyoke.workflows.run import prepare, run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

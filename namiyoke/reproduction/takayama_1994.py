@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from namiyoke.reproduction.findings import Reproduction, holds, paper_case, printed, uncheckable
-from namiyoke.sampling.stopping import Stop
+from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.cases import load_case
 from namiyoke.studies.result import Listing
 from namiyoke.studies.stability import study

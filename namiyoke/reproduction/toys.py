@@ -16,7 +16,7 @@ from namiyoke.inference.form import design_points, form
 from namiyoke.models.cumulative import TERMS, TOYS, toy
 from namiyoke.probability.problem import Problem
 from namiyoke.reproduction.findings import Finding, holds, printed
-from namiyoke.sampling.crude import monte_carlo
+from namiyoke.sampling.monte_carlo import monte_carlo
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

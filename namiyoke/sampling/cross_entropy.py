@@ -3,13 +3,13 @@
 import numpy as np
 
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.stopping import check_count
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.fitting import fit_mixture, tempered
 from namiyoke.sampling.importance import DEFENSIVE, auditing, defended, drawing, run_importance
-from namiyoke.sampling.mixture import Gaussian, Mixture
+from namiyoke.sampling.proposals.fitting import fit_mixture, tempered
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
-from namiyoke.sampling.stopping import check_count
-from namiyoke.sampling.streams import generator
 
 _ELITE = 0.15
 _MOST_LEVELS = 30

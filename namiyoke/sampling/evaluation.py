@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import is_traced
-from namiyoke.kernels import kernel
 from namiyoke.probability.problem import Problem, require_problem
-from namiyoke.sampling.chunks import blocks, map_chunks
+from namiyoke.runtime.chunks import blocks, map_chunks
+from namiyoke.runtime.kernels import kernel
 
 _SMALL = 256
 

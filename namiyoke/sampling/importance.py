@@ -8,9 +8,9 @@ import numpy as np
 
 from namiyoke.probability.estimate import Estimate, proportion
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.mixture import Gaussian, Mixture
+from namiyoke.sampling.proposals.exploratory import checking_scouts
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult
-from namiyoke.sampling.scouts import checking_scouts
 from namiyoke.sampling.weights import Weights
 
 Draw = Callable[[int], tuple[np.ndarray, np.ndarray]]

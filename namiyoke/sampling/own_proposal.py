@@ -13,11 +13,11 @@ from numpyro.primitives import Messenger
 
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import Evaluator, map_rows
 from namiyoke.sampling.importance import run_importance
+from namiyoke.sampling.proposals.exploratory import checking_scouts
 from namiyoke.sampling.result import Log, SamplingResult
-from namiyoke.sampling.scouts import checking_scouts
-from namiyoke.sampling.streams import generator
 
 _BLOCK = 1024
 

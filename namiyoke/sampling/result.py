@@ -13,9 +13,9 @@ from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.probability.estimate import Estimate, coefficient_of_variation
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.stopping import Stop, check_count, check_target
+from namiyoke.runtime.streams import check_seed
 from namiyoke.sampling.evaluation import require_concrete
-from namiyoke.sampling.stopping import Stop, check_count, check_target
-from namiyoke.sampling.streams import check_seed
 
 
 class History(NamedTuple):

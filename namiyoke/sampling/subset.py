@@ -9,11 +9,11 @@ from scipy.special import stdtrit
 
 from namiyoke.probability.estimate import Estimate, proportion
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.stopping import check_count
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
-from namiyoke.sampling.stopping import check_count
-from namiyoke.sampling.streams import generator
 
 _LENGTH = 10  # of a chain, and so each level has a tenth of the last one's probability
 _MOST_LEVELS = 40

@@ -10,13 +10,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from namiyoke.cases.schema import Case, nearest, validate
 from namiyoke.errors import CaseError
 from namiyoke.files.headings import fold
 from namiyoke.files.toml_files import read_toml
 from namiyoke.studies.armor.case import ArmorCase
 from namiyoke.studies.combination.case import CombinationCase
 from namiyoke.studies.reef.case import ReefCase
-from namiyoke.studies.schema import Case, nearest, validate
 from namiyoke.studies.sliding.case import SlidingCase
 from namiyoke.studies.stability.case import StabilityCase
 

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.arrays import Real
-from namiyoke.kernels import kernel
+from namiyoke.cases.schema import Table
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD, STEEPEST, Extremes, LifetimeCase
 from namiyoke.models import physics
 from namiyoke.models.factors import Factor
 from namiyoke.probability import normal
 from namiyoke.probability.marginals import Marginal, extreme_law
-from namiyoke.studies.schema import Table
-from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD, STEEPEST, Extremes, LifetimeCase
+from namiyoke.runtime.kernels import kernel
 from namiyoke.studies.validity import Range
 
 _surf_zone = kernel(physics.surf_zone)

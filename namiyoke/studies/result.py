@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import namiyoke
 from namiyoke.arrays import STATIC
+from namiyoke.cases.schema import Case
 from namiyoke.probability.estimate import Estimate
-from namiyoke.sampling.stopping import Stop
-from namiyoke.studies.schema import Case
+from namiyoke.runtime.stopping import Stop
 
 RESULT_VERSION = 1
 

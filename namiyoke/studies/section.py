@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.arrays import Real
-from namiyoke.kernels import kernel
 from namiyoke.models import physics
 from namiyoke.models.breakwater import Breakwater
+from namiyoke.runtime.kernels import kernel
 from namiyoke.studies.offshore import Sea, design_sea, factors, sea_ranges
 from namiyoke.studies.validity import Range, factor_ranges, outside
 

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from namiyoke.probability.estimate import Estimate
-from namiyoke.sampling.stopping import Stop
+from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.cases import study_of
 
 BATCHES = 12

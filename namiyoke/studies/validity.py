@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from namiyoke.cases.schema import Table
 from namiyoke.models.factors import FLOOR
-from namiyoke.studies.schema import Table
 
 
 class Range(NamedTuple):

@@ -18,9 +18,9 @@ from scipy.special import ndtr, ndtri
 from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.probability.estimate import Estimate, exact, student
-from namiyoke.sampling.chunks import map_tasks
-from namiyoke.sampling.stopping import Stop, check_target
-from namiyoke.sampling.streams import generator, stream_key
+from namiyoke.runtime.chunks import map_tasks
+from namiyoke.runtime.stopping import Stop, check_target
+from namiyoke.runtime.streams import Stream, generator, stream_key
 
 MOST_RUNS = 2048
 _ROUND, _FEWEST = 16, 32
@@ -66,12 +66,14 @@ def average(
     stop: Stop,
 ) -> Runs:
     """`evaluate(row of draws, seed)` gives unbiased estimates, none negative. The target is on those `pursued`."""
-    points, rng = _whitened(draws), generator(seed, 11)
+    points, rng = _whitened(draws), generator(seed, Stream.AVERAGED_DRAWS)
     rows: list[int] = []
     seen: list[np.ndarray] = []
 
     def run(chosen: Sequence[int]) -> np.ndarray:
-        jobs = [(int(row), int(stream_key(seed, 12, len(rows) + k)[0])) for k, row in enumerate(chosen)]
+        jobs = [
+            (int(row), int(stream_key(seed, Stream.AVERAGED_RUNS, len(rows) + k)[0])) for k, row in enumerate(chosen)
+        ]
         found = map_tasks(lambda job: [(item.value, item.std_error) for item in evaluate(*job)], jobs)
         seen.extend(map(np.array, found))
         rows.extend(chosen)

@@ -20,12 +20,12 @@ from numpyro.infer.util import potential_energy, unconstrain_fn
 
 from namiyoke.errors import CaseError, ConvergenceWarning
 from namiyoke.inference.bayes.posterior import Posterior, summarised
-from namiyoke.kernels import kernel
 from namiyoke.probability.standard_space import HANDLERS
 from namiyoke.probability.transforms import unwrap
-from namiyoke.sampling.chunks import map_chunks
-from namiyoke.sampling.stopping import check_count
-from namiyoke.sampling.streams import check_seed, generator, stream_key
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import check_count
+from namiyoke.runtime.streams import check_seed, generator, stream_key
 
 Model = Callable[[Any], Any]
 """A NumPyro model of one argument, a pytree of numbers. Equal models share a compilation."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from namiyoke.inference.extremes.sample import Fit, Peaks, reduced
-from namiyoke.sampling.streams import generator
+from namiyoke.runtime.streams import generator
 
 Candidate = tuple[str, float]
 

@@ -25,10 +25,10 @@ from namiyoke.inference.form.search import (
     gradient_of,
     search,
 )
-from namiyoke.kernels import kernel
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem, require_problem
-from namiyoke.sampling.stopping import check_count
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import check_count
 
 _RIVAL = 0.05  # another design point matters if its probability is this share of the nearest one's
 

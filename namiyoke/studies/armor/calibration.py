@@ -9,18 +9,18 @@ import jax
 import numpy as np
 from jax import Array
 
-from namiyoke.kernels import kernel
+from namiyoke.cases.calibration_tables import ArmorCalibration
 from namiyoke.models.observed.armor import UNSEEN, Surveys, replica, surveyed
 from namiyoke.models.physics.blocks import storm_number
 from namiyoke.probability.estimate import Estimate
-from namiyoke.sampling.alike_terms import Terms, fit_terms
-from namiyoke.sampling.stopping import Progress, Stop
-from namiyoke.sampling.streams import generator, stream_key
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.runtime.streams import generator, stream_key
+from namiyoke.sampling.lifetime.alike_terms import Terms, fit_terms
 from namiyoke.studies.armor import study
 from namiyoke.studies.armor.result import ArmorResult
-from namiyoke.studies.calibration.evidence import Evidence, last_digit, priors_of
-from namiyoke.studies.calibration.observations import Column, Observations, Rows
-from namiyoke.studies.calibration.tables import ArmorCalibration
+from namiyoke.studies.evidence import Evidence, last_digit, priors_of
+from namiyoke.studies.observations import Column, Observations, Rows
 
 SETTINGS = ArmorCalibration
 KEYS = {"gain": "armor.gain", "onset": "armor.onset", "scatter": "armor.scatter"}

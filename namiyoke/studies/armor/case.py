@@ -4,11 +4,11 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
+from namiyoke.cases.calibration_tables import ArmorCalibration
+from namiyoke.cases.schema import Defaulted, Factor, Table, Thresholds
+from namiyoke.cases.sea_tables import LifetimeCase, TidalSite
+from namiyoke.cases.target_tables import ArmorTarget
 from namiyoke.constants import SEA_DENSITY
-from namiyoke.studies.calibration.tables import ArmorCalibration
-from namiyoke.studies.schema import Defaulted, Factor, Table, Thresholds
-from namiyoke.studies.sea_tables import LifetimeCase, TidalSite
-from namiyoke.studies.target_tables import ArmorTarget
 
 
 class Blocks(Table):

@@ -14,9 +14,9 @@ from namiyoke.models.armor import STORM_VARIABLES, Armor, History, accumulate, w
 from namiyoke.models.factors import tide_law
 from namiyoke.probability.estimate import Estimate, proportion, student
 from namiyoke.probability.standard_space import run_at
-from namiyoke.sampling.chunks import map_chunks
-from namiyoke.sampling.streams import box_muller, generator, random_bits, stream_key
-from namiyoke.sampling.weighted import WeightedSample
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.streams import box_muller, generator, random_bits, stream_key
+from namiyoke.sampling.lifetime.weighted import WeightedSample
 
 _UNSEEN = Estimate(0.0, math.inf, (0.0, math.inf))  # of a mean, if every lifetime so far gave 0
 

@@ -15,15 +15,15 @@ import numpy as np
 from jax import Array
 
 from namiyoke.inference.boundary import root
-from namiyoke.kernels import kernel
 from namiyoke.models.armor import STORM_VARIABLES, Armor, accumulate, weather
 from namiyoke.probability import normal
 from namiyoke.probability.standard_space import run_at
-from namiyoke.sampling.alike_terms import Terms, fit_terms
-from namiyoke.sampling.chunks import map_chunks
-from namiyoke.sampling.mixture import Gaussian, Mixture
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime.alike_terms import Terms, fit_terms
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.studies.armor import study
 from namiyoke.studies.armor.result import labelled
 from namiyoke.studies.offshore import traced_sea

@@ -9,15 +9,15 @@ import jax
 import numpy as np
 from jax import Array
 
-from namiyoke.kernels import kernel
 from namiyoke.models import physics
 from namiyoke.models.armor import STORM_VARIABLES, Armor, lifetime
 from namiyoke.probability.estimate import Estimate, exceedances, proportion
 from namiyoke.probability.problem import Problem
-from namiyoke.sampling.alike_terms import run_alike_terms
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
+from namiyoke.sampling.lifetime.alike_terms import run_alike_terms
 from namiyoke.studies.armor.case import ArmorCase
 from namiyoke.studies.armor.lifetimes import Tally, chunks
 from namiyoke.studies.armor.result import ArmorResult, Quantile, Yearly, labelled

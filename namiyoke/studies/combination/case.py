@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from namiyoke.studies.schema import Case, Conflict, Table
+from namiyoke.cases.schema import Case, Conflict, Table
 
 Number = Annotated[float, Field(ge=-1e6, le=1e6)] | None
 Spread = Annotated[float, Field(gt=0, le=1e6)] | None

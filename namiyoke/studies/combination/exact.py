@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from namiyoke.arrays import Real
 from namiyoke.inference.boundary import NODES, TOLERANCE, Margin, crossing, plane_probability
-from namiyoke.kernels import kernel
 from namiyoke.models.combination import Actions
+from namiyoke.runtime.kernels import kernel
 
 _REACH = 8.0
 _POINTS = 129

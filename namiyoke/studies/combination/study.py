@@ -13,17 +13,17 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri
 
-from namiyoke.kernels import kernel
 from namiyoke.models.combination import Actions, combination, return_score, simplified_score, weibull_correlation
 from namiyoke.probability import families, marginals
 from namiyoke.probability.estimate import Estimate
 from namiyoke.probability.nataf import Nataf
 from namiyoke.probability.standard_space import run_at
 from namiyoke.probability.transforms import mean_of, to_standard
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.importance import defended
-from namiyoke.sampling.means import sample_means
-from namiyoke.sampling.mixture import Gaussian, Mixture
-from namiyoke.sampling.stopping import Stop
+from namiyoke.sampling.lifetime.means import sample_means
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.studies.combination.case import CombinationCase
 from namiyoke.studies.combination.exact import exceedance, most_likely, pairs_at, return_value
 from namiyoke.studies.combination.result import CombinationResult, Pair

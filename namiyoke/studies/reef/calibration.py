@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from namiyoke.cases.calibration_tables import ReefCalibration
 from namiyoke.models.observed.reef import Counted, Tilted, Trials
-from namiyoke.sampling.stopping import Progress, Stop
-from namiyoke.studies.calibration.evidence import Evidence, priors_of
-from namiyoke.studies.calibration.observations import Column, Observations, Rows
-from namiyoke.studies.calibration.tables import ReefCalibration
+from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.studies.evidence import Evidence, priors_of
+from namiyoke.studies.observations import Column, Observations, Rows
 from namiyoke.studies.reef.movement import THREE_SPHERES
 from namiyoke.studies.reef.result import ReefResult
 from namiyoke.studies.reef.study import Prepared

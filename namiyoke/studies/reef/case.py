@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from namiyoke.studies.calibration.tables import ReefCalibration
-from namiyoke.studies.schema import Case, Conflict, Table, one_or_many
-from namiyoke.studies.sea_tables import BankSlope
-from namiyoke.studies.target_tables import ReefTarget
+from namiyoke.cases.calibration_tables import ReefCalibration
+from namiyoke.cases.schema import Case, Conflict, Table, one_or_many
+from namiyoke.cases.sea_tables import BankSlope
+from namiyoke.cases.target_tables import ReefTarget
 
 Velocities = Annotated[
     list[Annotated[float, Field(ge=0, le=100)]], Field(min_length=1, max_length=100), BeforeValidator(one_or_many)

@@ -10,21 +10,21 @@ import numpy as np
 from jax import Array
 
 from namiyoke.inference.boundary import NODES, TOLERANCE, plane_probability
-from namiyoke.inference.guided import around
-from namiyoke.kernels import kernel
+from namiyoke.inference.design_point_sampling import around
 from namiyoke.models import reef as models
 from namiyoke.models.reef import Reef
 from namiyoke.probability import normal
 from namiyoke.probability.estimate import UNKNOWN, Estimate, exact
 from namiyoke.probability.problem import Problem, series
 from namiyoke.probability.standard_space import run_at
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.fitting import fit_mixture, tempered
 from namiyoke.sampling.importance import defended
-from namiyoke.sampling.means import sample_means
-from namiyoke.sampling.mixture import Gaussian, Mixture
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
+from namiyoke.sampling.lifetime.means import sample_means
+from namiyoke.sampling.proposals.fitting import fit_mixture, tempered
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 
 THREE_SPHERES = "three-sphere"
 """In place of the force balance's law of resistance."""

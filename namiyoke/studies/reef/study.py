@@ -9,7 +9,7 @@ from jax import Array
 
 from namiyoke.models import physics
 from namiyoke.models.reef import Reef, force_balance, three_spheres
-from namiyoke.sampling.stopping import Stop
+from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.reef.case import ReefCase
 from namiyoke.studies.reef.movement import THREE_SPHERES, integrated, sampled
 from namiyoke.studies.reef.result import STATISTICS, Movement, ReefResult, labelled

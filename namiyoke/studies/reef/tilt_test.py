@@ -6,10 +6,10 @@ import numpy as np
 from jax import Array
 from scipy.optimize import least_squares
 
-from namiyoke.kernels import kernel
 from namiyoke.models import physics
 from namiyoke.models.reef import Reef, spheres
 from namiyoke.probability.standard_space import run_at
+from namiyoke.runtime.kernels import kernel
 
 
 def _rule() -> tuple[np.ndarray, np.ndarray]:

@@ -14,21 +14,21 @@ import numpy as np
 from jax import Array
 from scipy.stats import norm
 
+from namiyoke.cases.calibration_tables import SlidingCalibration
 from namiyoke.errors import InputWarning
-from namiyoke.kernels import kernel
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.factors import FLOOR, Factor
 from namiyoke.models.sliding import STORM_VARIABLES, Storm, storm
 from namiyoke.probability.standard_space import run_at
-from namiyoke.sampling import compound
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Progress
+from namiyoke.runtime.streams import generator, stream_key
+from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.sampling.stopping import Progress
-from namiyoke.sampling.streams import generator, stream_key
-from namiyoke.studies.calibration.caissons import KEYS as KEYS
-from namiyoke.studies.calibration.caissons import biased, halves, in_storm, read_storms, tabulate
-from namiyoke.studies.calibration.evidence import Evidence, last_digit
-from namiyoke.studies.calibration.observations import Column, Observations
-from namiyoke.studies.calibration.tables import SlidingCalibration
+from namiyoke.studies.caisson_calibration import KEYS as KEYS
+from namiyoke.studies.caisson_calibration import biased, halves, in_storm, read_storms, tabulate
+from namiyoke.studies.evidence import Evidence, last_digit
+from namiyoke.studies.observations import Column, Observations
 from namiyoke.studies.section import Section
 from namiyoke.studies.sliding.storm_integrals import Integrator, moving_chance
 from namiyoke.studies.sliding.wave_by_wave import storm_sliding

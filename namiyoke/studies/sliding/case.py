@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from namiyoke.studies.caisson_tables import CaissonCase, WallStorms
-from namiyoke.studies.calibration.tables import SlidingCalibration
-from namiyoke.studies.schema import (
+from namiyoke.cases.caisson_tables import CaissonCase, WallStorms
+from namiyoke.cases.calibration_tables import SlidingCalibration
+from namiyoke.cases.schema import (
     Conflict,
     Defaulted,
     Factor,
@@ -14,8 +14,8 @@ from namiyoke.studies.schema import (
     Table,
     Thresholds,
 )
-from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD, Seabed
-from namiyoke.studies.target_tables import SlidingTarget
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD, Seabed
+from namiyoke.cases.target_tables import SlidingTarget
 
 
 class Waves(WallStorms):

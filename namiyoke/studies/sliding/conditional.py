@@ -10,16 +10,16 @@ import numpy as np
 from jax import Array
 
 from namiyoke.inference.ridges import RidgeProposal, find_ridges
-from namiyoke.kernels import kernel
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding import STORM_VARIABLES, storm
 from namiyoke.models.sliding_quadrature import NEGLECTED
 from namiyoke.probability.estimate import student
 from namiyoke.probability.standard_space import run_at
-from namiyoke.sampling import compound
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
 from namiyoke.studies.section import Section
 from namiyoke.studies.sliding.result import Risk
 from namiyoke.studies.sliding.storm_integrals import CHUNK, MOST_COPIES, Integrator

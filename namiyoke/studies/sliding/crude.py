@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from namiyoke.probability.estimate import proportion, student
-from namiyoke.sampling.chunks import map_chunks
-from namiyoke.sampling.compound import at_least_once
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime.compound import at_least_once
 from namiyoke.studies.section import Section
 from namiyoke.studies.sliding.result import Risk
 from namiyoke.studies.sliding.wave_by_wave import chunk_normals, chunk_sliding

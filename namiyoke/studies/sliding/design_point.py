@@ -13,13 +13,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import norm
 
-from namiyoke.kernels import kernel
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding import STORM_VARIABLES, storm
 from namiyoke.probability.problem import Problem
-from namiyoke.sampling import compound
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.sampling.streams import generator
 from namiyoke.studies.sliding.smooth import Smooth
 from namiyoke.studies.sliding.storm_integrals import PULLED, pull_back
 

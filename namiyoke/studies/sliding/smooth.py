@@ -9,11 +9,11 @@ import numpy as np
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding import STORM_VARIABLES
 from namiyoke.probability.estimate import exceedances
-from namiyoke.sampling import compound
-from namiyoke.sampling.chunks import map_chunks
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
 from namiyoke.studies.offshore import traced_sea
 from namiyoke.studies.result import shortfall
 from namiyoke.studies.section import Section, assemble

@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import Real
-from namiyoke.kernels import kernel
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding import storm
 from namiyoke.models.sliding_quadrature import wave_nodes
 from namiyoke.probability.standard_space import run_at
-from namiyoke.sampling import compound
-from namiyoke.sampling.chunks import blocks, map_chunks
+from namiyoke.runtime.chunks import blocks, map_chunks
+from namiyoke.runtime.kernels import kernel
+from namiyoke.sampling.lifetime import compound
 
 CHUNK = 128
 PULLED = 64
@@ -52,7 +52,7 @@ class Integrator:
     """Turns storms into rows that average linearly over storms.
 
     A row holds the probability that the storm moves the caisson, its mean sliding, and then the deficit (see
-    `namiyoke.sampling.compound`) of its sliding for each limit in turn.
+    `namiyoke.sampling.lifetime.compound`) of its sliding for each limit in turn.
     """
 
     breakwater: Breakwater

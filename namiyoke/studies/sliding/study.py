@@ -6,7 +6,7 @@ from jax import Array
 
 from namiyoke.models import sliding
 from namiyoke.probability.estimate import exceedances
-from namiyoke.sampling.stopping import Stop
+from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.result import provenance, shortfall
 from namiyoke.studies.section import Section
 from namiyoke.studies.section import prepare as prepare

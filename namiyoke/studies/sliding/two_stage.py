@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD
 from namiyoke.models.sliding import STORM_VARIABLES
-from namiyoke.sampling.chunks import map_chunks
-from namiyoke.sampling.compound import at_least_once
-from namiyoke.sampling.lifetime_sum import LifetimeSum, Rule, TooManyTermsError, second_stage
-from namiyoke.sampling.stopping import INTERRUPTED, Stop
-from namiyoke.sampling.weighted import WeightedSample
-from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.stopping import INTERRUPTED, Stop
+from namiyoke.sampling.lifetime.compound import at_least_once
+from namiyoke.sampling.lifetime.lifetime_sum import LifetimeSum, Rule, TooManyTermsError, second_stage
+from namiyoke.sampling.lifetime.weighted import WeightedSample
 from namiyoke.studies.section import Section
 from namiyoke.studies.sliding.case import TwoStage
 from namiyoke.studies.sliding.result import Risk

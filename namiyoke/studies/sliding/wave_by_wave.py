@@ -11,13 +11,13 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from namiyoke.kernels import kernel
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.factors import Factor
 from namiyoke.models.sliding import STORM_VARIABLES, Storm, storm
 from namiyoke.probability.standard_space import run_at
-from namiyoke.sampling.chunks import blocks
-from namiyoke.sampling.streams import generator, stream_key, threefry
+from namiyoke.runtime.chunks import blocks
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.streams import generator, stream_key, threefry
 
 CHUNK = 4096
 """Storms."""

@@ -11,19 +11,19 @@ from jax import Array
 from numpyro.handlers import substitute
 from scipy.special import ndtri
 
-from namiyoke.kernels import kernel
+from namiyoke.cases.calibration_tables import StabilityCalibration
 from namiyoke.models.factors import Factor
 from namiyoke.models.stability import MODES, Caisson, stability
 from namiyoke.probability import normal
 from namiyoke.probability.standard_space import run_at
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.sampling.stopping import Progress, Stop
-from namiyoke.sampling.streams import generator
-from namiyoke.studies.calibration.caissons import KEYS as KEYS
-from namiyoke.studies.calibration.caissons import biased, halves, in_storm, read_storms, tabulate
-from namiyoke.studies.calibration.evidence import Evidence
-from namiyoke.studies.calibration.observations import Column, Observations
-from namiyoke.studies.calibration.tables import StabilityCalibration
+from namiyoke.studies.caisson_calibration import KEYS as KEYS
+from namiyoke.studies.caisson_calibration import biased, halves, in_storm, read_storms, tabulate
+from namiyoke.studies.evidence import Evidence
+from namiyoke.studies.observations import Column, Observations
 from namiyoke.studies.stability.costs import least_cost
 from namiyoke.studies.stability.result import StabilityResult
 from namiyoke.studies.stability.study import Prepared

@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from namiyoke.studies.caisson_tables import CaissonCase
-from namiyoke.studies.calibration.tables import StabilityCalibration
-from namiyoke.studies.schema import Defaulted, Factor, Table
-from namiyoke.studies.sea_tables import Extremes, TidalSite
-from namiyoke.studies.target_tables import StabilityTarget
+from namiyoke.cases.caisson_tables import CaissonCase
+from namiyoke.cases.calibration_tables import StabilityCalibration
+from namiyoke.cases.schema import Defaulted, Factor, Table
+from namiyoke.cases.sea_tables import Extremes, TidalSite
+from namiyoke.cases.target_tables import StabilityTarget
 
 Price = Annotated[float, Field(ge=0, le=1e12)]
 Length = Annotated[float, Field(ge=0, le=1e3)]

@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from namiyoke.arrays import Real
 from namiyoke.models.physics.cost import Layout, construction_quantities, cost, discounted_years, repair_quantities
 from namiyoke.probability.estimate import Estimate
-from namiyoke.sampling.compound import at_least_once
+from namiyoke.sampling.lifetime.compound import at_least_once
 from namiyoke.studies.stability.case import StabilityCase
 from namiyoke.studies.stability.result import Width
 

@@ -17,10 +17,10 @@ from namiyoke.probability import normal
 from namiyoke.probability.estimate import Estimate
 from namiyoke.probability.problem import Problem, series
 from namiyoke.probability.standard_space import run_at
+from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.importance import defended
-from namiyoke.sampling.means import sample_means
-from namiyoke.sampling.mixture import Gaussian, Mixture
-from namiyoke.sampling.stopping import Stop
+from namiyoke.sampling.lifetime.means import sample_means
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.studies.stability.result import Mode
 
 _FEWEST, _PILOT = 8192, 2048

@@ -8,12 +8,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from namiyoke.kernels import kernel
 from namiyoke.models.stability import Caisson
-from namiyoke.sampling.chunks import map_chunks
-from namiyoke.sampling.compound import repeated
-from namiyoke.sampling.stopping import Stop
-from namiyoke.sampling.streams import generator
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime.compound import repeated
 from namiyoke.studies.offshore import distribution, traced_sea
 from namiyoke.studies.result import shortfall
 from namiyoke.studies.section import assemble

@@ -8,14 +8,14 @@ import jax
 import numpy as np
 from jax import Array
 
+from namiyoke.cases.schema import Conflict
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD
 from namiyoke.models.stability import MODES, Caisson, stability
 from namiyoke.probability.estimate import exact
-from namiyoke.sampling.stopping import Stop
+from namiyoke.runtime.stopping import Stop
 from namiyoke.studies import section
 from namiyoke.studies.offshore import distribution, return_value
 from namiyoke.studies.result import provenance, shortfall
-from namiyoke.studies.schema import Conflict
-from namiyoke.studies.sea_tables import DESIGN_RETURN_PERIOD
 from namiyoke.studies.stability.case import StabilityCase
 from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
 from namiyoke.studies.stability.probabilities import first_order, sampled

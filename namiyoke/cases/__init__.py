@@ -1,0 +1,1 @@
+"""The schema of a case, and the tables that studies share. Nothing here imports JAX."""

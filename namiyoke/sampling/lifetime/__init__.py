@@ -1,0 +1,1 @@
+"""Estimators for any `Lifetime`, and the compound sums that they rest on."""

@@ -1,0 +1,47 @@
+"""Quasi-Monte Carlo with scrambled Sobol points."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from namiyoke.probability.estimate import proportion, student
+from namiyoke.probability.problem import Problem
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.evaluation import Evaluator
+from namiyoke.sampling.result import Log, SamplingResult, announce, begin
+from namiyoke.sampling.sobol_points import SobolPoints
+
+SCRAMBLINGS = 32
+_FEW = 30  # with fewer failures, or fewer survivals, the scatter between scramblings says too little
+
+
+def quasi_monte_carlo(
+    problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None
+) -> SamplingResult:
+    """Share `samples` points (default 2²⁰) among 32 scramblings, or stop sooner at `target_cov` (within 2²⁷).
+
+    The standard error is the scatter between the scramblings. A power of two is the most efficient count.
+    """
+    stop = begin("quasi_monte_carlo", problem, seed, samples, target_cov, count=2**20, budget=2**27, least=SCRAMBLINGS)
+    margin, log = Evaluator(problem), Log("quasi_monte_carlo", stop)
+    sobol = SobolPoints(problem.dimension, SCRAMBLINGS, generator(seed, 0))
+    failures, points, most = np.zeros(SCRAMBLINGS, int), 0, stop.budget // SCRAMBLINGS
+    batch = 1 << max(margin.batch(2**18) // SCRAMBLINGS, 1).bit_length() - 1
+    while True:
+        count = min(points or 64, batch, most - points)
+        u = ndtri(sobol.take(count)).reshape(-1, problem.dimension)
+        failures += (margin(u) <= 0).reshape(SCRAMBLINGS, count).sum(axis=1)
+        points += count
+        estimate = proportion(int(failures.sum()), margin.calls)
+        if _FEW <= failures.sum() <= margin.calls - _FEW:
+            # Equal counts in every scrambling do not make the answer exact: it is known to one sample at best.
+            error = math.hypot(failures.std(ddof=1) / points / math.sqrt(SCRAMBLINGS), 1 / margin.calls)
+            estimate = student(estimate.value, error, SCRAMBLINGS - 1)
+        log.note(margin.calls, estimate)
+        if stop.reached(estimate.cov, margin.calls) or points == most:
+            return announce(
+                log.result(
+                    estimate, margin.calls, nan_count=margin.undefined, nan_probability=margin.undefined / margin.calls
+                )
+            )

@@ -1,0 +1,254 @@
+"""One run for each row of a table."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from namiyoke.errors import CaseError, ConvergenceWarning, InputWarning, ValidityWarning
+from namiyoke.runtime.checkpoints import Folder, checkpointed
+from namiyoke.runtime.stopping import Progress
+from namiyoke.studies.cases import CaseSource, case_tables, study_of, validated
+from namiyoke.studies.result import RESULT_VERSION, Listing, Result, versions
+from namiyoke.workflows.calibration.risk import PosteriorSource, draws_of, posterior_for
+from namiyoke.workflows.overrides import Row, TableSource, read_rows
+from namiyoke.workflows.run import Options, solved
+
+_UNLISTED = {"version", "seed", "target_cov", "seconds", "versions", "case", "posterior", "row", "overrides"}
+_NESTED = {"quantities", "repair_quantities", "form", "history", "convergence"}
+_SIZING = {"armor.design_damage": "armor.mass", "caisson.safety_factor": "caisson.width"}
+_LABELS = ("limit", "velocity")
+_MAIN = ("exceedance_", "movement_", "failure_probability", "encounter_probability", "return_value")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class BatchResult(Result):
+    """The rows that ran, and those that could not."""
+
+    COMMAND = "batch"
+
+    study: str
+    name: str
+    case: Any
+    """The base case, if it is whole without the rows."""
+    seed: int
+    rows: tuple[dict[str, Any], ...]
+    """Each is what `run --json` prints, with its `row` number, its `name` and its `overrides`."""
+    errors: tuple[dict[str, Any], ...]
+    """Each has its `row`, `name`, `overrides` and `error`."""
+    converged: bool
+    """Whether every row ran and met its target."""
+    reason: str
+
+    @property
+    def title(self) -> str:
+        return f"Batch of {self.name or self.study}"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of every row, and why any missed its target."""
+        return [f"row {row['row']}: {note}" for row in self.rows for note in (*row["warnings"], row["reason"]) if note]
+
+    def heading(self) -> list[str]:
+        return [f"{len(self.rows):,} row(s) ran, and {len(self.errors):,} could not"]
+
+    def records(self) -> list[dict[str, Any]]:
+        """The tidy table: a record for each row of the input, all with the same keys."""
+        rows = sorted([*self.rows, *self.errors], key=lambda row: row["row"])
+        inputs = [{key: _cell(value) for key, value in row["overrides"].items() if key != "name"} for row in rows]
+        numbers = [dict(_numbers(row)) for row in rows]
+        keys = dict.fromkeys(key for parts in (inputs, numbers) for part in parts for key in part)
+        return [
+            {"row": row["row"], "name": row["name"]}
+            | keys
+            | given
+            | found
+            | {"converged": row.get("converged", False), "error": row.get("error", "")}
+            | {"warnings": "; ".join(filter(None, [row.get("reason"), *row.get("warnings", ())]))}
+            for row, given, found in zip(rows, inputs, numbers, strict=True)
+        ]
+
+    def main_columns(self) -> list[str]:
+        """Those of the `records` that hold the study's probabilities."""
+        return [key for key in next(iter(self.records()), ()) if key.startswith(_MAIN) and not key.endswith("_error")]
+
+    def to_dataframe(self) -> Any:
+        """The `records` in pandas."""
+        import pandas as pd
+
+        return pd.DataFrame(self.records())
+
+    def listings(self) -> list[Listing]:
+        def cell(record: Mapping[str, Any], key: str) -> str:
+            error = record.get(f"{key}_std_error")
+            return (
+                "-"
+                if record[key] is None
+                else f"{record[key]:#.3g}" + (f"±{error / record[key]:.1%}" if error and record[key] else "")
+            )
+
+        keys = self.main_columns()[:8]
+        rows = [
+            (
+                f"{r['row']}  {r['name']}",
+                *(cell(r, key) for key in keys),
+                "bad" if r["error"] else "missed" * (not r["converged"]),
+            )
+            for r in self.records()
+        ]
+        return [Listing(("Row", *keys, ""), rows)]
+
+    def tables(self) -> list[Listing]:
+        keys = self.overridden()
+        rows = [
+            (f"{r['row']}  {r['name']}", *("" if r[key] is None else str(r[key]) for key in keys))
+            for r in self.records()
+        ]
+        return [*self.listings(), *[Listing(("Overrides", *keys), rows)] * bool(keys)]
+
+    def overridden(self) -> list[str]:
+        """The keys that some row sets."""
+        return [
+            key
+            for key in dict.fromkeys(k for row in (*self.rows, *self.errors) for k in row["overrides"])
+            if key != "name"
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {key: getattr(self, key) for key in ("study", "name", "seed", "converged", "reason")}
+        return {
+            "version": RESULT_VERSION,
+            **own,
+            "rows": [*self.rows],
+            "errors": [*self.errors],
+            "versions": versions(),
+        }
+
+
+def batch(
+    case: CaseSource,
+    table: TableSource,
+    *,
+    method: str | None = None,
+    seed: int = 0,
+    target_cov: float = 0.01,
+    max_samples: int | None = None,
+    posterior: PosteriorSource | None = None,
+    checkpoint: Folder = None,
+    progress: Progress | None = None,
+) -> BatchResult:
+    """Run the case once for each row of `table`, whose columns are dotted keys such as `site.depth`, and `name`.
+
+    Each row gives the numbers that `run` would. A bad row warns, and is listed in `errors`. Only if every row is bad
+    does it raise `CaseError`.
+    """
+    base, label = case_tables(case)
+    rows = read_rows(base, label, table)
+    result = run_rows(
+        base, label, rows, Options(method, seed, target_cov, max_samples, posterior), checkpoint, progress
+    )
+    for item in result.errors:
+        warnings.warn(item["error"], InputWarning, stacklevel=2)
+    return result
+
+
+def run_rows(
+    base: dict[str, Any], label: str, rows: list[Row], options: Options, checkpoint: Folder, progress: Progress | None
+) -> BatchResult:
+    """`batch` for rows that have been read."""
+    good, documents = (
+        [row for row in rows if row.case],
+        [_head(row) | {"error": row.error} for row in rows if row.error],
+    )
+    if not good:
+        raise _all_bad(documents)
+    options = replace(options, posterior=posterior_for(good[0].case, options.posterior))
+    columns = {key for row in good for key in row.overrides}
+    if options.posterior is not None:
+        keys = study_of(good[0].case, "calibration").KEYS
+        if lost := columns & {keys[name] for name in draws_of(good[0].case, options.posterior, "posterior", 0)}:
+            raise CaseError(f"{min(lost)}: the posterior replaces it, so the column would have no effect; remove one")
+    for key, size in _SIZING.items():
+        if any(key in row.overrides and row.case.gives(size) for row in good):
+            warnings.warn(
+                f"{key} does not size a row that has a {size}; set that to default", InputWarning, stacklevel=3
+            )
+    identity = {"case": repr(base), "table": [(row.number, row.overrides) for row in good], **options.identity()}
+    with checkpointed(checkpoint, command="batch", **identity) as kept:
+        for count, document in enumerate(kept.tasks(partial(_run_row, options), good), 1):
+            documents.append(document)
+            if progress:
+                progress(count / len(good))
+
+    documents.sort(key=lambda document: document["row"])
+    done, errors = (tuple(item for item in documents if ("error" in item) == bad) for bad in (False, True))
+    if len(errors) == len(rows):
+        raise _all_bad(documents)
+    for item in done:
+        for note in item["warnings"]:
+            warnings.warn(f"row {item['row']}: {note}", ValidityWarning, stacklevel=3)
+        if item["reason"]:
+            warnings.warn(f"row {item['row']}: {item['reason']}", ConvergenceWarning, stacklevel=3)
+    counts = {
+        "were not reached before the interruption": len(rows) - len(documents),
+        "had bad input": len(errors),
+        "missed the target": sum(not item["converged"] for item in done),
+    }
+    reason = "; ".join(f"{count} of {len(rows)} row(s) {what}" for what, count in counts.items() if count)
+    try:
+        whole = validated(base, label)
+    except CaseError:
+        whole = None
+    return BatchResult(
+        study=base["study"],
+        name=str(base.get("name", "")),
+        case=whole,
+        seed=options.seed,
+        rows=done,
+        errors=errors,
+        converged=not reason,
+        reason=reason,
+    )
+
+
+def _all_bad(errors: list[dict[str, Any]]) -> CaseError:
+    more = f"\n  and so on: none of the {len(errors):,} rows could run" * (len(errors) > 5)
+    return CaseError("\n".join(item["error"] for item in errors[:5]) + more)
+
+
+def _head(row: Row) -> dict[str, Any]:
+    return {"row": row.number, "name": row.name, "overrides": row.overrides}
+
+
+def _run_row(options: Options, row: Row) -> dict[str, Any]:
+    try:
+        return _head(row) | solved(row.case, options, None, lambda _: None).to_dict()
+    except CaseError as error:
+        return _head(row) | {"error": str(error)}
+    except (ArithmeticError, ValueError) as error:  # whatever goes wrong in one row, the others are kept
+        return _head(row) | {"error": str(row.case.fault("the run failed", f"{type(error).__name__}: {error}"))}
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would take a slope of 1/2 for a date."""
+    if isinstance(value, str) and (ratio := re.fullmatch(r"1 *[/:] *([1-9]\d*\.?\d*)", value)):
+        return 1 / float(ratio[1])
+    return " ".join(f"{item:g}" for item in value) if isinstance(value, list) else value
+
+
+def _numbers(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A document's plain numbers and estimates, each under one name."""
+    for key, value in document.items():
+        if key in _UNLISTED | _NESTED or isinstance(value, bool):
+            continue
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            if label := next((name for name in _LABELS if name in value[0]), None):
+                yield from _numbers({f"{key}_{item[label]:g}": item for item in value})
+        elif isinstance(value, dict) and "std_error" in value:
+            yield from ((key, value["value"]), (f"{key}_std_error", value["std_error"]))
+        elif isinstance(value, dict):
+            yield from _numbers(value, f"{key}_")
+        elif isinstance(value, int | float):
+            yield prefix + key, value

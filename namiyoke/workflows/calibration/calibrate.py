@@ -1,0 +1,138 @@
+"""From a case and its observations to a posterior, and to the risk before and after."""
+
+import json
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
+from namiyoke.inference.bayes.nuts import Effort, run_nuts
+from namiyoke.inference.bayes.posterior import Posterior
+from namiyoke.probability.estimate import Estimate
+from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.runtime.timing import stopwatch
+from namiyoke.studies.cases import CaseSource, load_case, study_of
+from namiyoke.studies.evidence import Evidence, with_priors
+from namiyoke.studies.observations import Observations
+from namiyoke.workflows.calibration import review
+from namiyoke.workflows.calibration.result import CalibrationResult, Update
+from namiyoke.workflows.calibration.risk import draws_of, mixed, risks_of
+from namiyoke.workflows.design.inputs import changed
+from namiyoke.workflows.run import checked, prepare
+
+_REPLICAS = 400
+_PRIOR_COV = 0.05  # the risk over a weak prior spans decades, and is not worth more digits
+
+
+def calibrate(
+    case: CaseSource,
+    observations: Observations,
+    *,
+    seed: int = 0,
+    chains: int = 4,
+    warmup: int = 500,
+    draws: int = 1000,
+    target_cov: float = 0.02,
+    progress: Progress | None = None,
+) -> CalibrationResult:
+    """Learn the case's uncertain parameters from `observations`: a table's path, or columns by their names.
+
+    `target_cov` is that of each risk over the posterior. If the chains do not converge, `converged` is false and it
+    warns. Give the result, or the file that its `posterior` saves, to `run`.
+    """
+    loaded, effort = load_case(case), Effort(chains, warmup, draws)
+    if not hasattr(loaded, "calibration"):
+        raise loaded.fault("study", f"a {loaded.study} case has nothing to calibrate; `fit` gives its distributions")
+    method, budget = next(iter(study_of(loaded).methods(loaded).items()))
+    seed, stop = checked(seed, target_cov, budget, progress)
+    with stopwatch() as seconds:
+        prepared = prepare(with_priors(loaded))
+        evidence = study_of(loaded, "calibration").evidence(prepared, observations, seed, stop.part(0, 3).progress)
+        case = changed(prepared.case, {f"calibration.{key}": value for key, value in evidence.settings.items()})
+        posterior = _with_replicas(
+            run_nuts(evidence.model, evidence.data, seed, effort, labels=evidence.labels), evidence
+        )
+        updates, notes, fault = _updates(prepared, posterior, method, seed, stop)
+
+    replicas = posterior.draws(evidence.site, "posterior_predictive")
+    checks, doubt = review.checks(evidence, replicas), review.beyond_reach(evidence, posterior)
+    source = Path(observations).name if isinstance(observations, str | os.PathLike) else "observations"
+    about = {"study": case.study, "case": json.dumps(case.to_dict()), "observations": source, "doubt": doubt}
+    notes = [*review.doubts(evidence, posterior, checks), *notes]
+    if posterior.divergences and posterior.converged:
+        notes.append(f"{posterior.divergences} draw(s) diverged, too few to doubt the chains")
+    for message in notes:
+        warnings.warn(message, ValidityWarning, stacklevel=2)
+    if reason := posterior.reason or doubt or fault:
+        warnings.warn(reason, ConvergenceWarning, stacklevel=2)
+    return CalibrationResult(
+        parameters={name: posterior.parameters[name] for name in evidence.priors if name in posterior.parameters}
+        | posterior.parameters,
+        divergences=posterior.divergences,
+        identifiability=review.identifiability(evidence.priors, posterior),
+        checks=checks,
+        risks=updates,
+        predictive=review.predictive(evidence, replicas),
+        observations=source,
+        seed=seed,
+        converged=not reason,
+        reason=reason,
+        warnings=(*prepared.warnings, *notes),
+        steps=tuple(evidence.steps),
+        seconds=seconds,
+        case=case,
+        posterior=replace(posterior, about=about),
+    )
+
+
+def _with_replicas(posterior: Posterior, evidence: Evidence) -> Posterior:
+    """With its observations and their replicas, where the model's site is a factor and cannot draw them."""
+    groups = dict(posterior.groups) | {"constant_data": {"row": np.array(evidence.rows)}}
+    if evidence.replicate:
+        chains, draws = groups["sample_stats"]["diverging"].shape
+        some = slice(None, None, max(chains * draws // _REPLICAS, 1))
+        sites = {name: x[:, some].reshape(-1, *x.shape[2:]) for name, x in groups["posterior"].items()}
+        replicas = evidence.replicate(sites).reshape(chains, -1, len(evidence.observed))
+        groups |= {
+            "posterior_predictive": {evidence.site: replicas},
+            "observed_data": {evidence.site: evidence.observed},
+        }
+    return replace(posterior, groups=groups)
+
+
+def _updates(
+    prepared: Any, posterior: Posterior, method: str, seed: int, stop: Stop
+) -> tuple[tuple[Update, ...], list[str], str]:
+    """The risks, the warnings, and why the risk over the posterior cannot be trusted."""
+    assert stop.target_cov is not None
+    case, means, notes, fault = prepared.case, {}, [], ""
+    given = study_of(case).solve(prepared, method, seed, Stop(stop.target_cov, stop.budget))
+    for stage, (group, target) in enumerate(
+        (("prior", max(stop.target_cov, _PRIOR_COV)), ("posterior", stop.target_cov))
+    ):
+        part = Stop(target, stop.budget, stop.part(stage + 1, 3).progress)
+        try:
+            result, found, _ = mixed(prepared, draws_of(case, posterior, group, seed), method, seed, part)
+        except CaseError as error:
+            reason = f"the study cannot run at one of the draws: {error}"
+        else:
+            reason = result.reason
+            means[group] = {name: e.with_chain_error(posterior.effective_size(group)) for name, e in found.items()}
+            notes += result.warnings * (group == "posterior")
+        if reason and group == "posterior":
+            fault = f"in the risk over the posterior, {reason}"
+        elif reason:
+            notes.append(f"in the risk over the prior, {reason}")
+    updates = (
+        Update(
+            name,
+            Estimate(e.value, e.std_error, e.interval),
+            *(means.get(g, {}).get(name) for g in ("prior", "posterior")),
+        )
+        for name, e in risks_of(given)
+    )
+    return tuple(updates), notes, fault

@@ -1,0 +1,125 @@
+"""A study as one call.
+
+Each study has a module `study` with:
+
+- `methods(case)`, each name with its default budget, the default method first;
+- `RESULT`, the class of its result;
+- `prepare(case)`, which works out what the case leaves open, into an object with `case` and `warnings`;
+- `solve(prepared, method, seed, stop)`, which gives a `StudyResult`;
+- `model(prepared)`, its NumPyro model.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from namiyoke.cases.schema import Case
+from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
+from namiyoke.runtime.checkpoints import Folder, checkpointed
+from namiyoke.runtime.stopping import INTERRUPTED, Progress, Stop, check_count, check_target
+from namiyoke.runtime.streams import check_seed
+from namiyoke.runtime.timing import stopwatch
+from namiyoke.studies.cases import CaseSource, choose, load_case, study_of
+from namiyoke.studies.result import plain
+from namiyoke.workflows.calibration.risk import PosteriorSource, posterior_for, solve_over
+
+FEWEST_SAMPLES = 1000
+
+
+def run(
+    case: CaseSource,
+    *,
+    method: str | None = None,
+    seed: int = 0,
+    target_cov: float = 0.01,
+    max_samples: int | None = None,
+    posterior: PosteriorSource | None = None,
+    checkpoint: Folder = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Run the study that a case describes, and give that study's result.
+
+    `case` is the path of a case file, its tables as a dictionary, or a loaded case. It stops when every probability
+    has a coefficient of variation of at most `target_cov`, or after `max_samples`; then `converged` is false and it
+    warns. With a `posterior` from `calibrate`, or its file, each estimate is the mean over that. A long run keeps its
+    finished parts in the folder `checkpoint`, and resumes from them. `progress` is called now and then with the share
+    of the work that is done.
+    """
+    loaded = load_case(case)
+    options = Options(method, seed, target_cov, max_samples, posterior_for(loaded, posterior))
+    with checkpointed(checkpoint, command="run", case=loaded.to_dict(), **options.identity()):
+        result = solved(loaded, options, progress, _announce)
+    if result.reason:
+        warnings.warn(result.reason, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of `run`."""
+
+    method: str | None
+    seed: int
+    target_cov: float
+    max_samples: int | None
+    posterior: Any = None
+
+    def __post_init__(self) -> None:
+        checked(self.seed, self.target_cov, FEWEST_SAMPLES if self.max_samples is None else self.max_samples, None)
+
+    def identity(self) -> dict[str, Any]:
+        """What a checkpoint must share with them."""
+        return plain(vars(self) | {"posterior": self.posterior and self.posterior.parameters})
+
+
+def solved(case: Case, options: Options, progress: Progress | None, announce: Callable[[str], None]) -> Any:
+    """`run` for a loaded case. Its warnings go to `announce`, as soon as each is known."""
+    study = study_of(case)
+    methods = study.methods(case)
+    method = choose("method", next(iter(methods)) if options.method is None else options.method, list(methods))
+    seed, stop = checked(options.seed, options.target_cov, options.max_samples or methods[method], progress)
+    with stopwatch() as seconds:
+        prepared = study.prepare(case)
+        for message in prepared.warnings:
+            announce(message)
+        if options.posterior is None:
+            result = study.solve(prepared, method, seed, stop)
+        else:
+            result = solve_over(prepared, options.posterior, method, seed, stop)
+    for message in result.warnings:
+        announce(message)
+    if INTERRUPTED.is_set():
+        result = replace(result, converged=False, reason=f"interrupted; {result.reason or 'it may be incomplete'}")
+    return replace(result, seconds=seconds, warnings=(*prepared.warnings, *result.warnings))
+
+
+def _announce(message: str) -> None:
+    warnings.warn(message, ValidityWarning, stacklevel=4)
+
+
+def case_model(case: CaseSource) -> Callable[..., Any]:
+    """The case's NumPyro model, for `Predictive`, `condition` and `Problem`. It returns the margin.
+
+    Its one optional argument is the limit (`sliding`, `armor`), the width (`stability`), the velocity (`reef`) or the
+    total effect (`combination`).
+    """
+    loaded = load_case(case)
+    return study_of(loaded).model(prepare(loaded))
+
+
+def checked(seed: int, target_cov: float, budget: int, progress: Progress | None) -> tuple[int, Stop]:
+    """The options that every study takes. Raises `CaseError` for a bad one."""
+    try:
+        budget = check_count("max_samples", budget, FEWEST_SAMPLES)
+        return check_seed(seed), Stop(check_target(target_cov), budget, progress)
+    except ValueError as error:
+        raise CaseError(str(error)) from None
+
+
+def prepare(case: Case) -> Any:
+    """The case made ready for its study, with a warning for each input that is outside its range."""
+    prepared = study_of(case).prepare(case)
+    for message in prepared.warnings:
+        warnings.warn(message, ValidityWarning, stacklevel=3)
+    return prepared

@@ -1,15 +1,15 @@
-"""A NumPyro model traced once into a JAX program of standard normal space.
+"""A NumPyro model traced once into a limit-state function of standard normal space.
 
 JAX would cache a compiled model by the identity of its Python function. That recompiles for every new closure, and
-worse, keeps the old answer when a global that the model reads has changed. Programs are compared by what they
-compute instead.
+worse, keeps the old answer when a global that the model reads has changed. Traced functions are compared by
+what they compute instead.
 """
 
-import hashlib
+import os
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import groupby
 from math import prod
 from typing import Any
@@ -18,11 +18,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Literal
 
-from namiyoke.arrays import is_traced
+from namiyoke.probability.equations import Traits, bodies, has_custom_rule, is_loop, nested, traits_of
+from namiyoke.probability.fingerprint import fingerprint, rules_fingerprint
+from namiyoke.probability.model_checks import ignores_types, refuse_observations
 from namiyoke.probability.standard_space import StandardSpace
+from namiyoke.probability.tracing import afresh
 from namiyoke.probability.transforms import mean_of, unwrap
+
+_JAX_FOLDER = os.path.dirname(jax.__file__) + os.sep
 
 
 @dataclass(frozen=True)
@@ -54,65 +58,92 @@ class LimitState:
         constants = len(self.jaxpr.constvars)
         return jax.core.eval_jaxpr(self.jaxpr, inputs[:constants], u, *inputs[constants:])
 
+    @cached_property
+    def traits(self) -> Traits:
+        """What its equations say about its derivatives."""
+        return traits_of(self.jaxpr)
+
 
 def trace_model(
     model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
 ) -> tuple[LimitState, tuple[Any, ...]]:
-    """The program, and its inputs: the numbers among the arguments, and the arrays that the model closes over."""
-    variables, components, dependent = _survey(lambda: model(*args, **kwargs))
+    """Trace a model as a function of standard normal space.
+
+    Args:
+        model: A NumPyro model that returns its margin or margins.
+        args: Its positional arguments.
+        kwargs: Its keyword arguments.
+
+    Returns:
+        The function, and its inputs: the arrays that the model closes over, and the numbers among the arguments.
+    """
+    variables, components, observed = _survey(lambda: model(*args, **kwargs))
     sizes = [
         sum(len(variable.places) for variable in site) for _, site in groupby(variables, lambda variable: variable.site)
     ]
+    point = jax.ShapeDtypeStruct((sum(sizes),), float)
     leaves, structure = jax.tree.flatten((args, kwargs))
 
-    def trace(chosen: list[int]) -> tuple[Any, list[Any]]:
+    def run(u: Array, given: dict[int, Array]) -> tuple[Any, StandardSpace]:
+        args, kwargs = jax.tree.unflatten(structure, [given.get(index, leaf) for index, leaf in enumerate(leaves)])
+        pieces = iter(jax.lax.split(u, sizes))  # one split, whose gradient is one concatenation
+        with StandardSpace(lambda _: next(pieces)) as space:
+            return model(*args, **kwargs), space
+
+    def trace(chosen: list[int]) -> tuple[Any, tuple[Any, ...]]:
         def outputs(u: Array, *numbers: Array) -> tuple[Array, Array, Array]:
-            given = dict(zip(chosen, numbers, strict=True))
-            args, kwargs = jax.tree.unflatten(structure, [given.get(index, leaf) for index, leaf in enumerate(leaves)])
-            pieces = iter(jax.lax.split(u, sizes))  # one split, whose gradient is one concatenation
-            with StandardSpace(lambda _: next(pieces)) as space:
-                margins = _margins(model(*args, **kwargs))
+            returned, space = run(u, dict(zip(chosen, numbers, strict=True)))
             values = [message["value"] for message in space.sites.values()]
             means = [
                 jnp.broadcast_to(mean_of(message["fn"]), jnp.shape(message["value"]))
                 for message in space.sites.values()
             ]
-            return _join(list(margins.values())), _join(values), _join(means)
+            return _join(list(_margins(returned).values())), _join(values), _join(means)
 
         # A whole number goes in as a float, for JAX's integers do not follow Python's arithmetic (10**-2).
         numbers = [
             np.float64(leaves[index]) if isinstance(leaves[index], int | float | np.integer) else leaves[index]
             for index in chosen
         ]
-        return jax.make_jaxpr(outputs)(jax.ShapeDtypeStruct((sum(sizes),), float), *numbers), numbers
+        closed = jax.make_jaxpr(outputs)(point, *numbers)
+        if any(map(_may_be_stale, nested(closed.jaxpr.eqns))):
+            with afresh():
+                closed = jax.make_jaxpr(outputs)(point, *numbers)
+        return closed.jaxpr, (*closed.consts, *numbers)
 
-    # An argument is an input where it can be, and part of the program where the model needs its value, as for a size.
+    if observed:
+        refuse_observations(lambda u: run(u, {})[1], point)
+
+    # An argument is an input where it can be. It is part of the function where the model needs its value, as for a
+    # size, or treats a tracer otherwise than a number.
     numeric = [index for index, leaf in enumerate(leaves) if _is_number(leaf)]
     real = [index for index in numeric if not isinstance(leaves[index], int | np.integer)]
     for chosen in [numeric, real][len(real) == len(numeric) :]:
         try:
-            closed, numbers = trace(chosen)
-            break
+            jaxpr, inputs = trace(chosen)
         except Exception:  # whatever the model raises on meeting a tracer; a real fault comes again below
             continue
+        replaced = [leaves[index] for index in chosen if not isinstance(leaves[index], Array)]
+        if not replaced or ignores_types(model, replaced, (jaxpr, inputs), lambda: trace([])):
+            break
     else:
-        closed, numbers = trace([])
+        jaxpr, inputs = trace([])
 
-    inputs = (*closed.consts, *numbers)
-    if dependent and not is_traced((inputs, leaves)):
-        raise ValueError(
-            f"site {dependent[0]!r} is observed and depends on earlier draws, so the model is a posterior, "
-            "which has no map to "
-            "standard normal space. To fix the site without learning from it, use numpyro.handlers.substitute"
-        )
-    fingerprint = _fingerprint(closed.jaxpr, with_constants=False)
-    program = _intern(LimitState(closed.jaxpr, fingerprint, hash(fingerprint), variables, components))
-    return program, tuple(leaf if isinstance(leaf, Array) else np.array(leaf) for leaf in inputs)
+    with afresh() if any(map(has_custom_rule, nested(jaxpr.eqns))) else nullcontext():
+        identity = (fingerprint(jaxpr, with_constants=False), rules_fingerprint(jaxpr))
+    limit_state = _intern(LimitState(jaxpr, identity, hash(identity), variables, components))
+    return limit_state, tuple(leaf if isinstance(leaf, Array) else np.array(leaf) for leaf in inputs)
+
+
+def _may_be_stale(equation: Any) -> bool:
+    """Whether it calls a function from outside JAX, whose trace may have come from JAX's cache."""
+    files = [getattr(body.debug_info, "func_filename", None) or "" for body in bodies(equation)]
+    return is_loop(equation) or any(not file.startswith(_JAX_FOLDER) for file in files)
 
 
 @lru_cache(maxsize=256)
-def _intern(program: LimitState) -> LimitState:
-    return program
+def _intern(limit_state: LimitState) -> LimitState:
+    return limit_state
 
 
 def _is_number(leaf: Any) -> bool:
@@ -141,8 +172,8 @@ def _margins(returned: Any) -> dict[str, Array]:
     return margins
 
 
-def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, ...], list[str]]:
-    """The variables, the margins' names, and the observed sites that depend on draws.
+def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, ...], bool]:
+    """The variables, the margins' names, and whether any site is observed.
 
     All that does not depend on a draw is computed here and now, so that a bad parameter is refused.
     """
@@ -159,8 +190,7 @@ def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, .
             for name, part in margins.items()
             for i in range(part.size)
         ]
-        dependent = [name for name, message in space.observed.items() if folding and is_traced(message["fn"])]
-        found[:] = _variables(space.sites), tuple(names), dependent
+        found[:] = _variables(space.sites), tuple(names), bool(space.observed)
 
     try:
         jax.eval_shape(lambda zero: run(True, zero), 0.0)
@@ -192,45 +222,3 @@ def _variables(sites: dict[str, dict[str, Any]]) -> tuple[Variable, ...]:
     if twice := [name for name in taken if taken.count(name) > 1]:
         raise ValueError(f"two variables are named {twice[0]!r}")
     return tuple(variables)
-
-
-def _fingerprint(program: Any, *, with_constants: bool = True) -> Hashable:
-    """Equal for two jaxprs only if they compute the same function."""
-    jaxpr = getattr(program, "jaxpr", program)
-    number: dict[Any, int] = {}
-
-    def name(atom: Any) -> Hashable:
-        return _parameter(np.asarray(atom.val)) if isinstance(atom, Literal) else number.setdefault(atom, len(number))
-
-    lines: list[Hashable] = [tuple((name(var), var.aval) for var in (*jaxpr.constvars, *jaxpr.invars))]
-    if with_constants:
-        lines.append(tuple(_parameter(constant) for constant in getattr(program, "consts", ())))
-    for equation in jaxpr.eqns:
-        # A custom derivative's rule is a new object at every trace, and is taken to follow from its function.
-        custom = equation.primitive.name.startswith(("custom_jvp", "custom_vjp"))
-        parameters = tuple(
-            (key, _parameter(value)) for key, value in equation.params.items() if not custom or hasattr(value, "eqns")
-        )
-        lines.append(
-            (equation.primitive.name, parameters, tuple(map(name, equation.invars)), tuple(map(name, equation.outvars)))
-        )
-    return (*lines, tuple(map(name, jaxpr.outvars)))
-
-
-def _parameter(value: Any) -> Hashable:
-    if hasattr(value, "eqns"):
-        return _fingerprint(value)
-    if isinstance(value, tuple | list):
-        return tuple(map(_parameter, value))
-    if isinstance(value, np.ndarray | Array) and not is_traced(value):
-        array = np.asarray(jax.random.key_data(value) if jnp.issubdtype(value.dtype, jax.dtypes.prng_key) else value)
-        return (
-            array.shape,
-            array.dtype,
-            array.tobytes() if array.size < 8 else hashlib.blake2b(array.tobytes()).digest(),
-        )
-    try:
-        hash(value)
-    except TypeError:
-        return object()  # equal to nothing, so the program is compiled afresh
-    return value  # type: ignore[no-any-return]

@@ -12,6 +12,7 @@ from numpyro.distributions import Distribution, constraints
 from namiyoke.arrays import Real, nan_unless, quarter_sine
 from namiyoke.probability import normal
 from namiyoke.probability.parameters import positive_or_nan, require, resolve
+from namiyoke.probability.tracing import at_once
 
 
 class Marginal(Distribution):
@@ -21,7 +22,7 @@ class Marginal(Distribution):
     """
 
     def __init__(self, *, validate_args: bool | None = None, **parameters: Real) -> None:
-        with jax.ensure_compile_time_eval():
+        with at_once():
             values = jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in parameters.values()))
             for name, value in zip(parameters, values, strict=True):
                 setattr(self, name, value)
@@ -364,7 +365,7 @@ class Arcsine(Marginal):
         low, high = resolve(
             "Arcsine", {"low": low, "high": high}, mean, std, lambda m, s: (m - 2**0.5 * s, m + 2**0.5 * s)
         )
-        with jax.ensure_compile_time_eval():
+        with at_once():
             if validate_args is not False:
                 require(low < high, f"Arcsine: low must be below high, and they are {low} and {high}")
             super().__init__(low=low, width=high - low, validate_args=validate_args)

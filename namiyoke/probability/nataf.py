@@ -12,7 +12,16 @@ from jax.scipy.linalg import solve_triangular
 from numpyro.distributions import Distribution, constraints
 
 from namiyoke.arrays import Real, is_traced, nan_unless
-from namiyoke.probability.transforms import from_standard, mean_of, to_standard, unwrap
+from namiyoke.probability.tracing import at_once
+from namiyoke.probability.transforms import (
+    OwnMarginal,
+    direction_of,
+    from_standard,
+    is_discrete,
+    is_increasing,
+    mean_of,
+    to_standard,
+)
 
 _TERMS = 96
 _NODES = np.linspace(-14, 14, 561)
@@ -50,14 +59,19 @@ class Nataf(Distribution):
         if (correlation is None) == (normal_correlation is None):
             raise TypeError("Nataf takes either correlation or normal_correlation")
         self.names = tuple(marginals) if isinstance(marginals, Mapping) else None
-        self.marginals = tuple(marginals.values() if isinstance(marginals, Mapping) else marginals)
+        self.marginals = tuple(
+            map(_as_distribution, marginals.values() if isinstance(marginals, Mapping) else marginals)
+        )
         labels = self.names or tuple(f"marginal {index}" for index in range(len(self.marginals)))
         for label, marginal in zip(labels, self.marginals, strict=True):
-            if not isinstance(marginal, Distribution) or marginal.shape() or marginal.is_discrete:
+            if not isinstance(marginal, Distribution) or marginal.shape() or is_discrete(marginal):
                 raise ValueError(f"Nataf: {label} must be a scalar, continuous NumPyro distribution")
 
-        with jax.ensure_compile_time_eval():
+        with at_once():
             matrix = _matrix(normal_correlation if correlation is None else correlation, len(labels))
+            for label, marginal in zip(labels, self.marginals, strict=True):
+                if not is_increasing(marginal):
+                    matrix = nan_unless(_require_monotone(label, marginal), matrix)
             if correlation is not None:
                 matrix = _to_normal_space(self.marginals, matrix, labels)
             self.normal_correlation, self.scale_tril = matrix, jnp.linalg.cholesky(matrix)
@@ -76,9 +90,7 @@ class Nataf(Distribution):
     def from_standard(self, u: Array) -> Array:
         """The vector at independent standard normals `u`."""
         z = u @ self.scale_tril.T
-        return jnp.stack(
-            [from_standard(marginal, z[..., index]) for index, marginal in enumerate(self.marginals)], axis=-1
-        )
+        return jnp.stack([_quantile(marginal, z[..., index]) for index, marginal in enumerate(self.marginals)], axis=-1)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         return self.from_standard(jax.random.normal(key, (*sample_shape, *self.event_shape)))
@@ -87,7 +99,13 @@ class Nataf(Distribution):
         columns = list(zip(self.marginals, jnp.moveaxis(jnp.asarray(value), -1, 0), strict=True))
         inside = jnp.stack([marginal.support(x) for marginal, x in columns]).all(axis=0)
         columns = [(marginal, jnp.where(inside, x, from_standard(marginal, 0.0))) for marginal, x in columns]
-        z = jnp.clip(jnp.stack([to_standard(marginal, x) for marginal, x in columns], axis=-1), -40, 40)
+        z = jnp.clip(
+            jnp.stack(
+                [_own_direction(marginal, "to_standard") * to_standard(marginal, x) for marginal, x in columns], axis=-1
+            ),
+            -40,
+            40,
+        )
         u = z @ solve_triangular(self.scale_tril, jnp.eye(len(columns)), lower=True).T
         copula = jnp.sum(z**2 - u**2, axis=-1) / 2 - jnp.log(jnp.diagonal(self.scale_tril)).sum()
         return jnp.where(inside, copula + sum(marginal.log_prob(x) for marginal, x in columns), -jnp.inf)
@@ -95,6 +113,35 @@ class Nataf(Distribution):
     @property
     def mean(self) -> Array:
         return jnp.stack([mean_of(marginal) for marginal in self.marginals])
+
+
+def _as_distribution(marginal: Any) -> Any:
+    plain = hasattr(marginal, "from_standard") and not hasattr(marginal, "_batch_shape")
+    return OwnMarginal(marginal) if plain else marginal
+
+
+def _own_direction(marginal: Any, method: str) -> Real:
+    """−1 if the marginal has that method of its own, and its map from standard normal space decreases."""
+    if is_increasing(marginal) or not hasattr(marginal, method):
+        return 1.0
+    return direction_of(marginal.from_standard)
+
+
+def _quantile(marginal: Any, z: Real) -> Array:
+    """F⁻¹(Φ(z)). A copula needs the increasing map, for a decreasing one would turn the correlation's sign."""
+    return from_standard(marginal, _own_direction(marginal, "from_standard") * z)
+
+
+def _require_monotone(label: str, marginal: Any) -> Array:
+    """Refuse a map that folds, such as |x|, for it is not the quantile function. If it is traced, only say whether."""
+    values = _quantile(marginal, np.linspace(-5, 5, 101))
+    monotone = ~jnp.any(jnp.diff(values) < -1e-12 * jnp.abs(values[1:]))
+    if not is_traced(monotone) and not monotone:
+        raise ValueError(
+            f"Nataf: {label} is not a monotone function of its base variable, so its quantiles are not known; "
+            "give it a method from_standard(u) that increases with u"
+        )
+    return monotone
 
 
 def _matrix(given: Any, size: int) -> Array:
@@ -115,7 +162,7 @@ def _matrix(given: Any, size: int) -> Array:
 
 def _to_normal_space(marginals: tuple[Any, ...], pearson: Array, labels: tuple[str, ...]) -> Array:
     """By Mehler's formula the Pearson correlation is Σ aₖ·bₖ·ρ′ᵏ, in the marginals' normalised Hermite coefficients."""
-    values = jnp.stack([from_standard(unwrap(marginal), _NODES) for marginal in marginals])
+    values = jnp.stack([_quantile(marginal, _NODES) for marginal in marginals])
     coefficients, settled = _coefficients(values)
     pairs = np.array(list(combinations(range(len(marginals)), 2)), int).reshape(-1, 2)
     first, second = pairs.T

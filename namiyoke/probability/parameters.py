@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from namiyoke.arrays import Real, is_traced, nan_unless
+from namiyoke.probability.tracing import at_once
 
 
 def resolve(
@@ -25,7 +25,7 @@ def resolve(
     """
     given = {key: value for key, value in native.items() if value is not None}
     filled = {**(defaults or {}), **given}
-    with jax.ensure_compile_time_eval():
+    with at_once():
         if mean is None and std is None and len(filled) == len(native):
             return tuple(as_floats(filled[key]) for key in native)
         if mean is not None and std is not None and not given:

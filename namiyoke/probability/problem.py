@@ -8,8 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.arrays import Real
+from namiyoke.arrays import Real, is_traced
+from namiyoke.probability.derivatives import needs_rules, with_derivatives
 from namiyoke.probability.limit_state import LimitState, trace_model
+from namiyoke.probability.parameters import as_floats
+from namiyoke.probability.precision import require_double_precision
 
 
 @jax.tree_util.register_pytree_node_class
@@ -28,6 +31,8 @@ class Problem:
     """Either "series" or "parallel", or None."""
     chosen: Any
     """Which margin counts, where this is not a system."""
+    step: Any
+    """The step of the differences that stand for its derivatives, or None where these are JAX's own."""
     source: tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]] | None
 
     def __init__(self, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
@@ -36,8 +41,10 @@ class Problem:
                 "Problem takes the model function and then its arguments, as in Problem(model, 240.0); "
                 f"got {type(model).__name__}"
             )
+        require_double_precision()
         self.limit_state, self.inputs = trace_model(model, args, kwargs)
         self.system, self.chosen, self.source = None, None, (model, args, kwargs)
+        self.step = None
 
     @property
     def dimension(self) -> int:
@@ -56,7 +63,7 @@ class Problem:
 
     def margin(self, u: Real) -> Array:
         """The margin at one point of standard normal space."""
-        return self.combine(self.outputs(u)[0])
+        return self.differentiable(lambda problem, u: problem.combine(problem._evaluate(u)[0]), self._point(u))
 
     def physical(self, u: Real) -> dict[str, Array]:
         """The variables, in their own units, at one point of standard normal space."""
@@ -70,9 +77,42 @@ class Problem:
 
     def outputs(self, u: Real) -> list[Array]:
         """The margins, the variables and their means given the earlier ones, each as a flat vector."""
+        u = self._point(u)
+        if not needs_rules(self.limit_state.traits, self.step):
+            return self._evaluate(u)
+        # One at a time, so that a derivative of the variables does not pass through the margin's solver.
+        return [self.differentiable(lambda problem, u, k=k: problem._evaluate(u)[k], u) for k in range(3)]
+
+    def with_differences(self, step: float = 1e-4) -> "Problem":
+        """The same problem, with central differences in place of JAX's derivatives.
+
+        FORM turns to them by itself where it finds a gradient false, but cannot under `jit` or `vmap`.
+
+        Args:
+            step: In standard normal space. It should span many steps of a table, or of rounding. An argument is moved
+                by a tenth of this share of its value.
+
+        Returns:
+            A problem that every method takes. A gradient then costs two calls for each variable.
+        """
+        if not is_traced(step) and not 0 < step <= 1:
+            raise ValueError(f"step must be above 0 and at most 1; got {step}")
+        other = self._with(self.system, self.chosen)
+        other.step = as_floats(step)
+        return other
+
+    def differentiable(self, function: Callable[..., Array], u: Array, *more: Any) -> Array:
+        """`function(self, u, *more)`, which evaluates the traced model, with derivatives of every order and mode."""
+        return with_derivatives(function, self.limit_state.traits, self.step)(self, u, *more)
+
+    def _evaluate(self, u: Array) -> list[Array]:
+        return self.limit_state(self.inputs, u)
+
+    def _point(self, u: Real) -> Array:
+        require_double_precision()
         if jnp.shape(u) != (self.dimension,):
             raise ValueError(f"u has shape {jnp.shape(u)}; this problem takes one point of shape ({self.dimension},)")
-        return self.limit_state(self.inputs, jnp.asarray(u, float))
+        return jnp.asarray(u, float)
 
     def combine(self, margins: Array) -> Array:
         """The one margin that stands for all."""
@@ -99,7 +139,7 @@ class Problem:
         """A traced program cannot be pickled, so a Dask worker reads the model again."""
         if self.source is None:
             raise TypeError("a Problem that has been through a JAX transformation cannot be sent to a cluster")
-        return _rebuilt, (self.source, self.system, self.chosen, np.asarray(_probe(self)))
+        return _rebuilt, (self.source, self.system, self.chosen, self.step, np.asarray(_probe(self)))
 
     def __repr__(self) -> str:
         kind = f", {self.system} system of {len(self.components)}" if self.system else ""
@@ -108,13 +148,15 @@ class Problem:
             f"{', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
         )
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any], tuple[LimitState, str | None]]:
-        return (self.inputs, self.chosen), (self.limit_state, self.system)
+    def tree_flatten(self) -> tuple[tuple[Any, Any, Any], tuple[LimitState, str | None]]:
+        return (self.inputs, self.chosen, self.step), (self.limit_state, self.system)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[LimitState, str | None], children: tuple[Any, Any]) -> "Problem":
+    def tree_unflatten(cls, static: tuple[LimitState, str | None], children: tuple[Any, Any, Any]) -> "Problem":
         problem = object.__new__(cls)
-        (problem.limit_state, problem.system), (problem.inputs, problem.chosen), problem.source = static, children, None
+        problem.limit_state, problem.system = static
+        problem.inputs, problem.chosen, problem.step = children
+        problem.source = None
         return problem
 
 
@@ -123,9 +165,10 @@ def _probe(problem: Problem) -> Array:
     return jnp.concatenate(problem.outputs(jnp.linspace(0.3, 1.7, problem.dimension))[:2])
 
 
-def _rebuilt(source: Any, system: str | None, chosen: Any, probe: np.ndarray) -> Problem:
+def _rebuilt(source: Any, system: str | None, chosen: Any, step: Any, probe: np.ndarray) -> Problem:
     model, args, kwargs = source
     problem = Problem(model, *args, **kwargs)._with(system, chosen)
+    problem.step = step
     if (found := _probe(problem)).shape != probe.shape or not np.allclose(found, probe, 1e-9, 0, equal_nan=True):
         raise ValueError(
             "the model, or a variable that it reads, has changed since the Problem was made; make it again"
@@ -134,7 +177,8 @@ def _rebuilt(source: Any, system: str | None, chosen: Any, probe: np.ndarray) ->
 
 
 def require_problem(problem: object) -> None:
-    """Refuse anything else, such as the bare model."""
+    """Refuse anything else, such as the bare model, and any problem once JAX has left 64-bit mode."""
+    require_double_precision()
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, as in Problem(model, *args); got {type(problem).__name__}")
 

@@ -3,15 +3,24 @@
 import threading
 from collections.abc import Callable
 from math import prod
+from traceback import walk_tb
+from types import TracebackType
 from typing import Any, Self
 
 import jax.numpy as jnp
+import numpyro
 import numpyro.distributions as dist
 from jax import Array
 from jax.extend.core import get_opaque_trace_state
 from numpyro.primitives import Messenger
 
-from namiyoke.probability.transforms import UnsupportedDistributionError, from_standard, unwrap
+from namiyoke.probability.transforms import (
+    OwnMarginal,
+    UnsupportedDistributionError,
+    from_standard,
+    is_discrete,
+    unwrap,
+)
 
 HANDLERS = threading.RLock()
 """NumPyro keeps one stack of handlers for all threads, so hold this while running a model."""
@@ -28,7 +37,7 @@ class StandardSpace(Messenger):
         super().__init__()
         self.draw = draw
         self.sites: dict[str, dict[str, Any]] = {}
-        self.observed: dict[str, dict[str, Any]] = {}
+        self.observed: list[dict[str, Any]] = []
         self._trace_state = get_opaque_trace_state(convention="nnx")
 
     def __enter__(self) -> Self:
@@ -41,6 +50,8 @@ class StandardSpace(Messenger):
             super().__exit__(*exception)
         finally:
             HANDLERS.release()
+        if isinstance(exception[1], TypeError):
+            _explain_plain_class(exception[2])
 
     def process_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "control_flow":
@@ -54,9 +65,11 @@ class StandardSpace(Messenger):
             raise ValueError(
                 f"site {name!r} is a factor, which reweights the model and has no place in standard normal space"
             )
+        if not hasattr(distribution, "_batch_shape"):  # a class of the user's own that does not call NumPyro's __init__
+            msg["fn"] = distribution = OwnMarginal(distribution)
         if msg["value"] is not None:
             if msg["is_observed"]:
-                self.observed[name] = msg
+                self.observed.append(msg)
             return
         if name in self.sites:
             raise ValueError(f"site {name!r} is sampled twice; give each site its own name")
@@ -69,7 +82,7 @@ class StandardSpace(Messenger):
         if isinstance(unwrap(distribution), dist.Delta):
             self.draw(prod(shape))  # a constant keeps its place among the variables
             msg["value"] = jnp.broadcast_to(jnp.asarray(unwrap(distribution).v), shape)
-        elif distribution.is_discrete:
+        elif is_discrete(distribution):
             raise ValueError(
                 f"site {name!r} is discrete ({type(unwrap(distribution)).__name__}); "
                 "only continuous sites are supported"
@@ -80,6 +93,22 @@ class StandardSpace(Messenger):
             except UnsupportedDistributionError as error:
                 raise UnsupportedDistributionError(f"site {name!r} is not supported: {error}") from None
         self.sites[name] = msg
+
+
+class PlainClassError(UnsupportedDistributionError, TypeError):
+    """`numpyro.sample` was given an object that is no NumPyro distribution."""
+
+
+def _explain_plain_class(traceback: TracebackType | None) -> None:
+    """`numpyro.sample` refuses a plain class before any handler sees it; say what the class lacks."""
+    frame = [frame for frame, _ in walk_tb(traceback)][-1]
+    given = frame.f_locals.get("fn") if frame.f_code is numpyro.sample.__code__ else None
+    if hasattr(given, "from_standard"):
+        kind = type(given).__name__
+        raise PlainClassError(
+            f"site {frame.f_locals['name']!r}: numpyro.sample takes only NumPyro distributions. Declare "
+            f"`class {kind}(numpyro.distributions.Distribution)`; it needs no method but from_standard(u)"
+        ) from None
 
 
 def run_at(u: Array, model: Callable[..., Any], *args: Any) -> Any:

@@ -3,6 +3,7 @@
 NumPyro's own route, `icdf(Φ(u))`, loses the upper tail once Φ(u) rounds to 1. These maps go through the smaller tail.
 """
 
+from collections.abc import Callable
 from functools import singledispatch
 from typing import Any
 
@@ -11,18 +12,44 @@ import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 from jax.scipy.special import ndtri
-from numpyro.distributions import constraints
+from numpyro.distributions import constraints, transforms
 
 from namiyoke.arrays import Real, nan_unless
 from namiyoke.probability import normal
-from namiyoke.probability.marginals import reduced_gumbel
+from namiyoke.probability.equations import quantile_scope
+from namiyoke.probability.marginals import Marginal, reduced_gumbel
 from namiyoke.probability.special_quantiles import beta_quantile, gamma_quantile
 
 _WRAPPERS = (dist.ExpandedDistribution, dist.Independent, dist.MaskedDistribution)
+_INCREASING = (
+    transforms.ExpTransform,
+    transforms.IdentityTransform,
+    transforms.SigmoidTransform,
+    transforms.SoftplusTransform,
+)
 
 
 class UnsupportedDistributionError(ValueError):
     """A distribution has no map from standard normal space."""
+
+
+class OwnMarginal(dist.Distribution):
+    """Any object with a method `from_standard(u)`, as a scalar NumPyro distribution."""
+
+    support = constraints.real
+    pytree_aux_fields = ("given",)
+
+    def __init__(self, given: Any) -> None:
+        self.given = given
+        super().__init__(validate_args=False)
+
+    def from_standard(self, u: Array) -> Array:
+        return jnp.asarray(self.given.from_standard(u))
+
+
+def is_discrete(distribution: Any) -> bool:
+    """Whether it is declared so. A class of the user's own need not declare a support."""
+    return unwrap(distribution).support is not None and bool(distribution.is_discrete)
 
 
 def unwrap(distribution: Any) -> Any:
@@ -37,12 +64,64 @@ def from_standard(distribution: Any, u: Real) -> Array:
 
     It is NaN where the parameters are invalid, for traced parameters escape NumPyro's own checks. A distribution of
     your own is supported if it has a method `from_standard(u)`.
+
+    Args:
+        distribution: The distribution. A transform of one may be increasing or decreasing.
+        u: Standard normal values, which broadcast against the distribution's shape.
+
+    Returns:
+        The values.
     """
     distribution = unwrap(distribution)
     u = jnp.asarray(u, float)
-    value = distribution.from_standard(u) if hasattr(distribution, "from_standard") else _map(distribution, u)
-    for valid in _checks(distribution):
-        value = nan_unless(valid, value)
+    if _is_built_in(distribution):
+        with quantile_scope():
+            value = distribution.from_standard(u) if isinstance(distribution, Marginal) else _map(distribution, u)
+    else:
+        value = distribution.from_standard(u) if hasattr(distribution, "from_standard") else _map(distribution, u)
+    with quantile_scope():
+        for valid in _checks(distribution):
+            value = nan_unless(valid, value)
+    return value
+
+
+def _is_built_in(distribution: Any) -> bool:
+    """Whether its map is one of this package's, which are smooth and increasing."""
+    if hasattr(distribution, "from_standard"):
+        return isinstance(distribution, Marginal) and type(distribution).__module__.startswith("namiyoke.")
+    return not isinstance(distribution, dist.TransformedDistribution)
+
+
+def is_increasing(distribution: Any) -> bool:
+    """Whether `from_standard` is known to increase with u, without trying it."""
+    distribution = unwrap(distribution)
+    if isinstance(distribution, dist.TransformedDistribution) and not hasattr(distribution, "from_standard"):
+        return is_increasing(distribution.base_dist) and all(type(t) in _INCREASING for t in distribution.transforms)
+    return _is_built_in(distribution)
+
+
+def direction_of(scalar_map: Callable[[Array], Array], shape: tuple[int, ...] = ()) -> Array:
+    """−1 where a monotone map of u decreases, and 1 elsewhere.
+
+    It is tried, for a transform's own `sign` may be missing, or hold only for positive values.
+    """
+    with quantile_scope():
+        return jnp.where(scalar_map(jnp.ones(shape)) < scalar_map(-jnp.ones(shape)), -1.0, 1.0)
+
+
+def _direction(distribution: Any) -> Real:
+    """The direction of each element of a transformed distribution's map. One that mixes elements has none."""
+    parts = distribution.transforms
+    mixed = unwrap(distribution.base_dist).event_shape or any(part.domain.event_dim for part in parts)
+    if mixed or is_increasing(distribution):
+        return 1.0
+    return direction_of(lambda u: _through_transforms(distribution, u), distribution.shape())
+
+
+def _through_transforms(distribution: Any, u: Array) -> Array:
+    value = from_standard(distribution.base_dist, u)
+    for transform in distribution.transforms:
+        value = transform(value)
     return value
 
 
@@ -57,6 +136,10 @@ def to_standard(distribution: Any, value: Real) -> Array:
         ) / distribution.scale
     if isinstance(distribution, dist.Gumbel):
         return -normal.from_hazard(jnp.exp((distribution.loc - value) / distribution.scale))
+    if isinstance(distribution, dist.TransformedDistribution):
+        for transform in reversed(distribution.transforms):
+            value = transform.inv(value)
+        return _direction(distribution) * to_standard(distribution.base_dist, value)
     return ndtri(jnp.clip(distribution.cdf(value), 1e-15, 1 - 1e-15))
 
 
@@ -74,6 +157,8 @@ def mean_of(distribution: Any) -> Array:
 
 
 def _checks(distribution: Any) -> list[Any]:
+    if not hasattr(distribution, "_batch_shape"):  # a plain class
+        return []
     if isinstance(distribution, dist.Normal):  # with no scatter it is a constant
         return [distribution.scale >= 0]
     if isinstance(distribution, dist.Uniform | dist.TwoSidedTruncatedDistribution):
@@ -103,10 +188,7 @@ def _multivariate_normal(distribution: dist.MultivariateNormal, u: Array) -> Arr
 def _transformed(distribution: dist.TransformedDistribution, u: Array) -> Array:
     if distribution.base_dist.shape() != distribution.shape():
         raise UnsupportedDistributionError(f"{type(distribution).__name__} changes the shape of its base distribution")
-    value = from_standard(distribution.base_dist, u)
-    for transform in distribution.transforms:
-        value = transform(value)
-    return value
+    return _through_transforms(distribution, _direction(distribution) * u)
 
 
 @_map.register

@@ -1,0 +1,97 @@
+"""Checks that a traced limit-state function is the model that was written."""
+
+from collections.abc import Callable, Hashable
+from types import CodeType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from namiyoke.arrays import is_traced
+from namiyoke.probability.equations import between, is_callback, is_loop, nested
+from namiyoke.probability.fingerprint import fingerprint
+from namiyoke.probability.standard_space import StandardSpace
+
+Traced = tuple[Any, tuple[Any, ...]]
+"""A jaxpr whose first argument is u, and its inputs: its constants, and then its other arguments."""
+
+_TYPE_TESTS = {"isinstance", "type", "isscalar", "hasattr", "__class__"}
+_VERIFIED: set[Hashable] = set()
+
+
+def refuse_observations(run: Callable[[Array], StandardSpace], point: jax.ShapeDtypeStruct) -> None:
+    """Refuse an observed site whose likelihood depends on a draw, for the map from u would ignore the observation.
+
+    The dependence is read from the traced equations, and so is found under `jit`, `vmap` and `grad` too.
+    """
+    names: list[str] = []
+
+    def likelihoods(u: Array) -> list[Array]:
+        found = []
+        for message in run(u).observed:
+            names.append(message["name"])
+            try:
+                parts = [message["fn"].log_prob(message["value"])]
+            except NotImplementedError:
+                parts = [leaf for leaf in jax.tree.leaves((vars(message["fn"]), message["value"])) if is_traced(leaf)]
+            found.append(sum(map(jnp.sum, parts), jnp.zeros(())))
+        return found
+
+    try:
+        jaxpr = jax.make_jaxpr(likelihoods)(point).jaxpr
+        pairs = zip(names, jaxpr.outvars, strict=True)
+        dependent = [name for name, output in pairs if between(jaxpr, jaxpr.invars, [output])]
+    except jax.errors.UnexpectedTracerError:  # it was observed inside a loop, where the dependence cannot be read
+        if not names:
+            raise
+        dependent = names[-1:]
+    if dependent:
+        raise ValueError(
+            f"site {dependent[0]!r} is observed and depends on earlier draws, so the model is a posterior, "
+            "which has no map to standard normal space. To fix the site without learning from it, "
+            "use numpyro.handlers.substitute"
+        )
+
+
+def ignores_types(model: Any, replaced: list[Any], traced: Traced, trace_as_given: Callable[[], Traced]) -> bool:
+    """Whether the model does with tracers what it does with the `replaced` numbers, as `isinstance` would not.
+
+    Both traces are evaluated at two points. That compiles a model with a loop, so such a model is tried only once,
+    unless its own code names a test of types. One with a callback is tried only then, for its calls may be dear.
+    """
+    if str(getattr(model, "__module__", "")).startswith("namiyoke."):
+        return True
+    equations, code = list(nested(traced[0].eqns)), getattr(model, "__code__", None)
+    key = None
+    if code is None or not _names_a_type_test(code):
+        if any(map(is_callback, equations)):
+            return True
+        if any(map(is_loop, equations)):
+            # A 0 or a 1 can make two branches agree, and so proves nothing of other values.
+            kinds = tuple((type(number), bool(np.isin(number, (0, 1)).all())) for number in replaced)
+            key = (code or type(model), kinds, hash(fingerprint(traced[0], with_constants=False)))
+    if key in _VERIFIED:
+        return True
+    ours, theirs = _values(traced), _values(trace_as_given())
+    same = ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=0, equal_nan=True)
+    if same and key is not None:
+        _VERIFIED.add(key)
+    return bool(same)
+
+
+def _names_a_type_test(code: CodeType) -> bool:
+    inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return not _TYPE_TESTS.isdisjoint(code.co_names) or any(map(_names_a_type_test, inner))
+
+
+def _values(traced: Traced) -> np.ndarray:
+    """The margins and the variables at two arbitrary points. An arbitrary value stands for a traced input."""
+    jaxpr, inputs = traced
+    constants, (dimension,) = len(jaxpr.constvars), jaxpr.invars[0].aval.shape
+    with jax.core.eval_context():
+        inputs = tuple(jnp.full(leaf.shape, 1.3, leaf.dtype) if is_traced(leaf) else leaf for leaf in inputs)
+        points = 2 * np.random.default_rng(0).standard_normal(dimension) * np.array([[1.0], [-1.0]])
+        results = [jax.core.eval_jaxpr(jaxpr, inputs[:constants], u, *inputs[constants:])[:2] for u in points]
+        return np.concatenate(jax.device_get(jax.tree.leaves(results)))

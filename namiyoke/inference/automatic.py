@@ -9,9 +9,9 @@ from scipy.special import bdtrc
 from namiyoke.inference.exploration import Exploration, explore
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.stopping import Stop
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.importance import DEFENSIVE, defended, drawing, run_importance
+from namiyoke.sampling.importance import DEFENSIVE, defensive_mixture, drawing, run_importance
 from namiyoke.sampling.monte_carlo import run_crude
 from namiyoke.sampling.proposals.fitting import effective_size, fit_mixture, tempered
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
@@ -39,7 +39,7 @@ def failure_probability(
     if target_cov is None:
         raise ValueError("failure_probability needs a target_cov")
     stop = begin("failure_probability", problem, seed, samples, target_cov, count=0, budget=5 * 10**6, least=10_000)
-    margin, rng = Evaluator(problem), generator(seed, 1)
+    margin, rng = Evaluator(problem), generator(seed, Stream.SEARCH)
 
     def crudely(steps: list[str], most: float = math.inf, short: bool = False) -> SamplingResult:
         result = run_crude(
@@ -102,9 +102,9 @@ def _adapt(
         log_weights = proposal.log_weight(u)
         size = effective_size(np.exp(log_weights - log_weights.max()))
         pf, spread = float(np.exp(log_weights).sum() / count), count / size - 1
-        if rounds > 1 and found.guided:
+        if rounds > 1 and found.around_points:
             # Among very many design points a fit of a few components does worse than the points themselves.
-            rival = Mixture.blend((0.8, found.guided), (0.2, proposal))
+            rival = Mixture.blend((0.8, found.around_points), (0.2, proposal))
             rival_spread = float(np.exp(log_weights + rival.log_weight(u) - 2 * math.log(pf)).sum() / count) - 1
             if rival_spread < spread / 2:
                 proposal, spread = rival, max(rival_spread, 1.0)
@@ -119,7 +119,7 @@ def _adapt(
         ):
             break
 
-    patched = proposal = defended(proposal)
+    patched = proposal = defensive_mixture(proposal)
     patches: list[Gaussian] = []
     while (
         pf > 0

@@ -12,9 +12,9 @@ from namiyoke.inference.form import Point, given_points, local_points
 from namiyoke.inference.form.search import MOST_DIMENSIONS, REASONS, STARTS, Status
 from namiyoke.inference.systems import joint_point
 from namiyoke.probability.problem import Problem
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.importance import DEFENSIVE, auditing, defended, drawing, run_importance
+from namiyoke.sampling.importance import DEFENSIVE, coverage_check, defensive_mixture, drawing, run_importance
 from namiyoke.sampling.line import run_lines
 from namiyoke.sampling.own_proposal import run_own_proposal
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
@@ -88,7 +88,7 @@ def importance_sampling(
             raise TypeError("importance_sampling takes centres or proposal, not both")
         return announce(run_own_proposal(log, problem, proposal, seed))
 
-    margin, rng = Evaluator(problem), generator(seed, 0)
+    margin, rng = Evaluator(problem), generator(seed, Stream.SAMPLES)
     points, fault = (
         find_points(margin) if centres is None else (given_points("centres", centres, problem.dimension), "")
     )
@@ -101,10 +101,10 @@ def importance_sampling(
     mixture = around(points)
     if centres is None and not likely and 0 < len(points) <= STARTS and points.any():
         mixture = _either(mixture, [spread_at(margin, point) for point in points])
-    mixture = defended(mixture)
-    draw, audit = drawing(margin, mixture, rng), None if likely else auditing(margin, mixture, rng, stop.budget)
+    mixture = defensive_mixture(mixture)
+    draw, check = drawing(margin, mixture, rng), None if likely else coverage_check(margin, mixture, rng, stop.budget)
     return announce(
-        run_importance(log, margin, draw, audit=audit, heaviest=1 / DEFENSIVE, complement=likely, fault=fault)
+        run_importance(log, margin, draw, check=check, heaviest=1 / DEFENSIVE, complement=likely, fault=fault)
     )
 
 
@@ -145,4 +145,4 @@ def line_sampling(
         )
         if across.any():
             fault = "another design point lies across the lines; use importance_sampling or failure_probability"
-    return announce(run_lines(log, margin, generator(seed, 0), feet, unit, distance, fault))
+    return announce(run_lines(log, margin, generator(seed, Stream.SAMPLES), feet, unit, distance, fault))

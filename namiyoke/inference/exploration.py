@@ -7,7 +7,7 @@ import numpy as np
 from namiyoke.inference.design_point_sampling import around, find_points
 from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.proposals.exploratory import scout
+from namiyoke.sampling.proposals.exploratory import widened_draws
 from namiyoke.sampling.proposals.fitting import fit_mixture
 from namiyoke.sampling.proposals.mixture import Mixture
 from namiyoke.sampling.subset import Run, descend_levels
@@ -25,7 +25,7 @@ class Exploration:
 
     failures: np.ndarray
     """Points known to fail, or to lie on the surface."""
-    guided: Mixture | None
+    around_points: Mixture | None
     """The proposal around the design points."""
     cover: Mixture | None
     """A proposal that reaches all of them, whatever their probability."""
@@ -46,12 +46,12 @@ def explore(margin: Evaluator, rng: np.random.Generator, known: np.ndarray, budg
         if len(points)
         else f"gradient search: {remark.partition(':')[0]}"
     ]
-    guided = around(points) if len(points) else None
-    parts = [guided] if guided else []
+    around_points = around(points) if len(points) else None
+    parts = [around_points] if around_points else []
     found = [points, known]
 
     count = margin.batch(min(_WIDE, budget // 4))
-    wide = scout(margin, rng, count).points
+    wide = widened_draws(margin, rng, count).points
     steps.append(f"widened draws: {len(wide):,} of {count:,} failed")
     if len(starts := np.concatenate([known, wide])):
         # The nearest failures matter most, and a random choice of the rest keeps every region. Chains then settle each
@@ -75,4 +75,4 @@ def explore(margin: Evaluator, rng: np.random.Generator, known: np.ndarray, budg
             parts.append(fit_mixture(subset.failures, np.ones(len(subset.failures)), rng))
             found.append(subset.failures)
     cover = Mixture.blend(*((1.0, part) for part in parts)) if parts else None
-    return Exploration(np.concatenate(found), guided, cover, subset, steps)
+    return Exploration(np.concatenate(found), around_points, cover, subset, steps)

@@ -4,9 +4,9 @@ import numpy as np
 
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.stopping import check_count
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.importance import DEFENSIVE, auditing, defended, drawing, run_importance
+from namiyoke.sampling.importance import DEFENSIVE, coverage_check, defensive_mixture, drawing, run_importance
 from namiyoke.sampling.proposals.fitting import fit_mixture, tempered
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
@@ -31,7 +31,7 @@ def cross_entropy(
     least = 2 * (100 if per_level is None else check_count("per_level", per_level, 100))
     stop = begin("cross_entropy", problem, seed, samples, target_cov, count=50_000, budget=5 * 10**6, least=least)
     per_level = int(np.clip(stop.budget // 16, 100, 2000) if per_level is None else per_level)
-    margin, log, rng = Evaluator(problem), Log("cross_entropy", stop), generator(seed, 0)
+    margin, log, rng = Evaluator(problem), Log("cross_entropy", stop), generator(seed, Stream.SAMPLES)
     origin = proposal = Mixture([Gaussian.round(np.zeros(problem.dimension))])
     levels = arrivals = 0
     while arrivals < 2 and levels < _MOST_LEVELS and margin.calls + per_level <= 2 * stop.budget / 3:
@@ -50,6 +50,6 @@ def cross_entropy(
             )
     log.steps.append(f"adapted over {levels} level(s) of {per_level:,} points")
     fault = "" if arrivals else "the levels did not reach the failure region; raise samples"
-    proposal = defended(proposal)
-    draw, audit = drawing(margin, proposal, rng), auditing(margin, proposal, rng, stop.budget)
-    return announce(run_importance(log, margin, draw, audit=audit, heaviest=1 / DEFENSIVE, fault=fault))
+    proposal = defensive_mixture(proposal)
+    draw, check = drawing(margin, proposal, rng), coverage_check(margin, proposal, rng, stop.budget)
+    return announce(run_importance(log, margin, draw, check=check, heaviest=1 / DEFENSIVE, fault=fault))

@@ -8,21 +8,21 @@ import numpy as np
 
 from namiyoke.probability.estimate import Estimate, proportion
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.proposals.exploratory import checking_scouts
+from namiyoke.sampling.proposals.exploratory import coverage_samples
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult
 from namiyoke.sampling.weights import Weights
 
 Draw = Callable[[int], tuple[np.ndarray, np.ndarray]]
 """A count to that many new margins, and their log weights."""
-Audit = Callable[[Estimate, int], str]
+CoverageCheck = Callable[[Estimate, int], str]
 """The final estimate and number of draws to what the proposal has missed, or empty."""
 
 DEFENSIVE = 0.05
 _FIRST = 2000
 
 
-def defended(proposal: Mixture) -> Mixture:
+def defensive_mixture(proposal: Mixture) -> Mixture:
     """The proposal with a share of the model's own distribution, which bounds every weight by 1/`DEFENSIVE`."""
     origin = Mixture([Gaussian.round(np.zeros_like(proposal.components[0].centre))])
     return Mixture.blend((1 - DEFENSIVE, proposal), (DEFENSIVE, origin))
@@ -38,10 +38,10 @@ def drawing(margin: Evaluator, proposal: Mixture, rng: np.random.Generator) -> D
     return draw
 
 
-def auditing(margin: Evaluator, proposal: Mixture, rng: np.random.Generator, budget: int) -> Audit:
-    """Send out scouts now, to hold the mixture against afterwards."""
-    scouts = checking_scouts(margin, rng, budget)
-    return partial(scouts.fault, np.exp(proposal.log_weight(scouts.points)))
+def coverage_check(margin: Evaluator, proposal: Mixture, rng: np.random.Generator, budget: int) -> CoverageCheck:
+    """Take exploratory samples now, to hold the mixture against afterwards."""
+    explored = coverage_samples(margin, rng, budget)
+    return partial(explored.fault, np.exp(proposal.log_weight(explored.points)))
 
 
 def run_importance(
@@ -49,7 +49,7 @@ def run_importance(
     margin: Evaluator,
     draw: Draw,
     *,
-    audit: Audit | None = None,
+    check: CoverageCheck | None = None,
     heaviest: float = math.inf,
     complement: bool = False,
     fault: str = "",
@@ -81,7 +81,7 @@ def run_importance(
         log.note(margin.calls, estimate)
         trusted = weights.count >= _FIRST and not weights.fault()
         if log.stop.reached(estimate.cov if trusted else math.inf, margin.calls):
-            missed = audit(estimate, weights.count) if audit else ""
+            missed = check(estimate, weights.count) if check else ""
             return log.result(
                 estimate,
                 margin.calls,

@@ -7,7 +7,7 @@ import numpy as np
 from namiyoke.probability import normal
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.proposals.exploratory import checking_scouts
+from namiyoke.sampling.proposals.exploratory import coverage_samples
 from namiyoke.sampling.proposals.mixture import Mixture
 from namiyoke.sampling.result import Log, SamplingResult
 from namiyoke.sampling.weights import Weights
@@ -15,7 +15,7 @@ from namiyoke.sampling.weights import Weights
 _ROOT_TOLERANCE = 1e-5
 _MOST_REFINEMENTS = 30
 _FIRST = 200
-_SCOUTED = 25  # lines through the likeliest scouts
+_CHECKED_LINES = 25  # lines through the likeliest exploratory samples
 
 
 def run_lines(
@@ -32,7 +32,7 @@ def run_lines(
     They pass through draws from `feet`, which must be standard normal along the direction.
 
     Each line is scanned at steps of 1 around there and more coarsely elsewhere, on both sides of the origin, and every
-    change of sign is refined. A stretch of failure between two scan points is missed, and only the scouts can tell.
+    change of sign is refined. A stretch of failure between two scan points is missed, and only the coverage check can tell.
     """
     centre = float(np.clip(distance, -30, 30))
     reach = abs(centre) + 3
@@ -40,14 +40,14 @@ def run_lines(
     fine = centre + np.array([-1.3, -0.3, 0.7, 1.7])
     scan = np.sort(np.concatenate([fine, coarse[(coarse < fine[0] - 0.5) | (coarse > fine[-1] + 0.5)]]))
 
-    scouts = checking_scouts(margin, rng, log.stop.budget)
+    explored = coverage_samples(margin, rng, log.stop.budget)
 
     def weigh(through: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         failing, nan, found = _along_lines(margin, through, direction, scan)
         weight = np.exp(feet.log_weight(through))
         return weight * failing, weight * nan, found
 
-    scouted, _, found = weigh(scouts.points[: min(_SCOUTED, log.stop.budget // 200)])
+    explored_weights, _, found = weigh(explored.points[: min(_CHECKED_LINES, log.stop.budget // 200)])
 
     weights, undefined, cost = Weights(), 0.0, len(scan) + 8.0
     while True:
@@ -70,7 +70,7 @@ def run_lines(
         trusted = weights.count >= _FIRST and not weights.fault()
         if (trusted and log.stop.met(estimate.cov)) or margin.calls + 2 * (cost + 2) > log.stop.budget:
             log.steps.append(f"{weights.count:,} lines")
-            missed = scouts.fault(np.where(found, scouted, np.inf), estimate, weights.count)
+            missed = explored.fault(np.where(found, explored_weights, np.inf), estimate, weights.count)
             return log.result(
                 estimate,
                 margin.calls,

@@ -13,7 +13,7 @@ from namiyoke.probability.estimate import proportion
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.stopping import Stop
-from namiyoke.runtime.streams import standard_normals, stream_key, threefry
+from namiyoke.runtime.streams import Stream, standard_normals, stream_key, threefry
 from namiyoke.sampling.evaluation import chunk_size
 from namiyoke.sampling.result import History, Log, SamplingResult, announce, begin
 
@@ -33,7 +33,7 @@ def run_crude(problem: Problem, seed: int, stop: Stop, *, short: bool = False) -
     size, parts = max(chunk_size(problem.dimension) // 2, 2), _PARTS
     if short or stop.budget < 2 * size * parts:
         size, parts = min(size, 1024), 1
-    key, log, step = stream_key(seed, 0), Log("monte_carlo", stop), size * parts
+    key, log, step = stream_key(seed, Stream.SAMPLES), Log("monte_carlo", stop), size * parts
     calls = failures = undefined = 0
     for counts in map_chunks(
         lambda start: _count(problem, key, start, stop.budget, size, parts), range(0, stop.budget, step)
@@ -53,7 +53,7 @@ def run_crude(problem: Problem, seed: int, stop: Stop, *, short: bool = False) -
 def repeat_crude(problem: Problem, seeds: Sequence[int], budget: int) -> list[SamplingResult]:
     """An independent run of `budget` samples for each seed, all vmapped together, with a finer history."""
     size, parts = int(np.clip(chunk_size(problem.dimension) // 16, 2, 256)), 16
-    keys = np.stack([stream_key(seed, 0) for seed in seeds])
+    keys = np.stack([stream_key(seed, Stream.SAMPLES) for seed in seeds])
     starts, totals = range(0, budget, size * parts), np.zeros((len(seeds), 2), int)
     marks: list[tuple[int, np.ndarray]] = []
     chunks = map_chunks(lambda start: _count_each(problem, keys, start, budget, size, parts), starts)

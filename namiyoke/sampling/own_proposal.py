@@ -13,10 +13,10 @@ from numpyro.primitives import Messenger
 
 from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator, map_rows
 from namiyoke.sampling.importance import run_importance
-from namiyoke.sampling.proposals.exploratory import checking_scouts
+from namiyoke.sampling.proposals.exploratory import coverage_samples
 from namiyoke.sampling.result import Log, SamplingResult
 
 _BLOCK = 1024
@@ -90,7 +90,7 @@ def _fitted(label: str, distribution: Any, shape: tuple[int, ...]) -> Any:
 
 def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> SamplingResult:
     """`proposal` is a dictionary of distributions for some sites, or one distribution over standard normal space."""
-    margin, rng, dimension = Evaluator(problem), generator(seed, 0), problem.dimension
+    margin, rng, dimension = Evaluator(problem), generator(seed, Stream.SAMPLES), problem.dimension
     by_site = isinstance(proposal, Mapping)
     parts = _site_parts(problem, proposal) if by_site else [(slice(None), _fitted("proposal", proposal, (dimension,)))]
     reweighted = _reweighted(problem, set(proposal)) if by_site else None
@@ -119,15 +119,15 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
             rows[:, columns] = np.concatenate([_draw_block(part, key) for key in keys])[:count].reshape(count, -1)
         return weigh(rows)
 
-    scouts = checking_scouts(margin, rng, log.stop.budget)
-    rows = scouts.points.copy()
+    explored = coverage_samples(margin, rng, log.stop.budget)
+    rows = explored.points.copy()
     if not len(rows):
         return run_importance(log, margin, draw)
     if by_site:
         physical = map_rows(_physical, problem, rows)
         for columns, _ in parts:
             rows[:, columns] = physical[:, columns]
-    return run_importance(log, margin, draw, audit=partial(scouts.fault, np.exp(np.minimum(weigh(rows)[1], 600))))
+    return run_importance(log, margin, draw, check=partial(explored.fault, np.exp(np.minimum(weigh(rows)[1], 600))))
 
 
 def _site_parts(problem: Problem, proposal: Mapping[str, Any]) -> list[tuple[slice, Any]]:

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from namiyoke.probability.estimate import proportion, student
 from namiyoke.probability.problem import Problem
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
 from namiyoke.sampling.sobol_points import SobolPoints
@@ -25,7 +25,7 @@ def quasi_monte_carlo(
     """
     stop = begin("quasi_monte_carlo", problem, seed, samples, target_cov, count=2**20, budget=2**27, least=SCRAMBLINGS)
     margin, log = Evaluator(problem), Log("quasi_monte_carlo", stop)
-    sobol = SobolPoints(problem.dimension, SCRAMBLINGS, generator(seed, 0))
+    sobol = SobolPoints(problem.dimension, SCRAMBLINGS, generator(seed, Stream.SAMPLES))
     failures, points, most = np.zeros(SCRAMBLINGS, int), 0, stop.budget // SCRAMBLINGS
     batch = 1 << max(margin.batch(2**18) // SCRAMBLINGS, 1).bit_length() - 1
     while True:

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from namiyoke.probability.estimate import Estimate, proportion
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.stopping import check_count
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
@@ -55,7 +55,9 @@ def subset_simulation(
         per_level = max(min(per_level, stop.budget // 10), 100)  # leave room for ten levels
     once = samples is None and target_cov is None
     return announce(
-        run_subsets(Log("subset_simulation", stop), Evaluator(problem), generator(seed, 0), per_level, once=once)
+        run_subsets(
+            Log("subset_simulation", stop), Evaluator(problem), generator(seed, Stream.SAMPLES), per_level, once=once
+        )
     )
 
 

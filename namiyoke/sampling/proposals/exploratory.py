@@ -11,7 +11,7 @@ from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 _CHECKING = 600
 
 
-class Scouts(NamedTuple):
+class ExploratorySamples(NamedTuple):
     """The draws that failed, likeliest first."""
 
     points: np.ndarray
@@ -29,7 +29,7 @@ class Scouts(NamedTuple):
         return f"failure also occurs elsewhere, with a probability of roughly {missed:.1g} that pf leaves out"
 
 
-def scout(margin: Evaluator, rng: np.random.Generator, count: int) -> Scouts:
+def widened_draws(margin: Evaluator, rng: np.random.Generator, count: int) -> ExploratorySamples:
     """Spend at most `count` calls."""
     origin, count = np.zeros(margin.dimension), margin.batch(count)
     scales = 1.3 + 3.5 / margin.dimension**0.35 * (np.arange(8) + 0.5) / 8
@@ -37,9 +37,9 @@ def scout(margin: Evaluator, rng: np.random.Generator, count: int) -> Scouts:
     u = widened.sample(rng, count)
     u = u[margin(u) <= 0]
     u = u[np.argsort(np.linalg.norm(u, axis=1))]
-    return Scouts(u, np.exp(widened.log_weight(u)) / count)
+    return ExploratorySamples(u, np.exp(widened.log_weight(u)) / count)
 
 
-def checking_scouts(margin: Evaluator, rng: np.random.Generator, budget: int) -> Scouts:
-    """The few scouts that a sampler can spare from its `budget` to check its own result."""
-    return scout(margin, rng, min(_CHECKING, budget // 10))
+def coverage_samples(margin: Evaluator, rng: np.random.Generator, budget: int) -> ExploratorySamples:
+    """The few draws that a sampler can spare from its `budget` to check its own result."""
+    return widened_draws(margin, rng, min(_CHECKING, budget // 10))

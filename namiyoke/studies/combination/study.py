@@ -21,7 +21,7 @@ from namiyoke.probability.standard_space import run_at
 from namiyoke.probability.transforms import mean_of, to_standard
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import Stop
-from namiyoke.sampling.importance import defended
+from namiyoke.sampling.importance import defensive_mixture
 from namiyoke.sampling.lifetime.means import sample_means
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.studies.combination.case import CombinationCase
@@ -178,7 +178,7 @@ def _check(
     directions = np.stack([root[0], root.sum(axis=0), root[1], np.linalg.solve(root, scores)])
     radius = -ndtri(1 / years)
     centres = radius * directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-12)
-    proposal = defended(Mixture([Gaussian.round(centre) for centre in centres]))
+    proposal = defensive_mixture(Mixture([Gaussian.round(centre) for centre in centres]))
     for means in sample_means(_passes, (actions, level), proposal, (seed, 0), stop.budget, size=8192, brief=True):
         if stop.reached(means.covs[0], means.count):
             break

@@ -21,7 +21,7 @@ from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.importance import defended
+from namiyoke.sampling.importance import defensive_mixture
 from namiyoke.sampling.lifetime.means import sample_means
 from namiyoke.sampling.proposals.fitting import fit_mixture, tempered
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
@@ -92,7 +92,7 @@ def _proposal(margin: Evaluator, rng: np.random.Generator) -> Mixture:
         if len(u := u[margin(u) <= 0]) >= 10:
             fitted = fit_mixture(u, tempered(proposal.log_weight(u), min(len(u) / 4, 100)), rng)
             proposal = Mixture.blend((0.9, fitted), (0.1, wide))
-    return defended(proposal)
+    return defensive_mixture(proposal)
 
 
 @cache

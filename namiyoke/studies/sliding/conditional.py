@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.inference.ridges import RidgeProposal, find_ridges
+from namiyoke.inference.design_point_locus import LocusProposal, find_loci
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding import STORM_VARIABLES, storm
 from namiyoke.models.sliding_quadrature import NEGLECTED
@@ -64,16 +64,16 @@ def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
     return jax.vmap(jax.value_and_grad(index))(u)
 
 
-def _proposal(integrator: Integrator, lifetime: Lifetime) -> tuple[RidgeProposal, int]:
-    """Weigh each slice of the ridges by how much a storm at its centre would add to each result."""
+def _proposal(integrator: Integrator, lifetime: Lifetime) -> tuple[LocusProposal, int]:
+    """Weigh each slice of the loci by how much a storm at its centre would add to each result."""
     with ThreadPoolExecutor(1) as pool:  # on a first run, this compiles the two kernels side by side
         pool.submit(integrator, np.zeros((1, _DIMENSION)), np.zeros((1, 2)))
-        ridges = find_ridges(lambda u: jax.device_get(_load_index(integrator.breakwater, u)), _DIMENSION)
-    rows = integrator(ridges.centres, np.full((len(ridges.centres), 2), 0.5))
-    influence = np.abs(lifetime.change(ridges.mass @ rows / max(ridges.mass.sum(), 1), rows))
-    relative = influence / np.maximum(ridges.mass @ influence, 1e-300)
+        loci = find_loci(lambda u: jax.device_get(_load_index(integrator.breakwater, u)), _DIMENSION)
+    rows = integrator(loci.centres, np.full((len(loci.centres), 2), 0.5))
+    influence = np.abs(lifetime.change(loci.mass @ rows / max(loci.mass.sum(), 1), rows))
+    relative = influence / np.maximum(loci.mass @ influence, 1e-300)
     relative[:, :2] /= 2  # the target is on the limits
-    return ridges.proposal(np.linalg.norm(relative, axis=1)), len(rows)
+    return loci.proposal(np.linalg.norm(relative, axis=1)), len(rows)
 
 
 def conditional(section: Section, seed: int, stop: Stop) -> Risk:
@@ -81,7 +81,7 @@ def conditional(section: Section, seed: int, stop: Stop) -> Risk:
     return adapted(section, seed, stop)[0]
 
 
-def adapted(section: Section, seed: int, stop: Stop) -> tuple[Risk, Integrator, Lifetime, RidgeProposal]:
+def adapted(section: Section, seed: int, stop: Stop) -> tuple[Risk, Integrator, Lifetime, LocusProposal]:
     """Double the storms until the target is met. Start again with a finer rule if a numerical error shows."""
     case = section.case
     integrator = Integrator(section.breakwater, tuple(case.limits.sliding))
@@ -94,7 +94,7 @@ def adapted(section: Section, seed: int, stop: Stop) -> tuple[Risk, Integrator, 
         integrator, spent = finer, risk.storms
 
 
-def draw(sobol: SobolPoints, proposal: RidgeProposal, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def draw(sobol: SobolPoints, proposal: LocusProposal, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The next `count` storms of each scrambling in turn, their lattices' shifts, and a column of their weights."""
     cube = sobol.take(count).reshape(-1, _DIMENSION + 2)
     u, weights = proposal.place(np.delete(cube, _SHIFTS, axis=1))
@@ -102,7 +102,7 @@ def draw(sobol: SobolPoints, proposal: RidgeProposal, count: int) -> tuple[np.nd
 
 
 def _estimate(
-    integrator: Integrator, lifetime: Lifetime, proposal: RidgeProposal, seed: int, stop: Stop, spent: int
+    integrator: Integrator, lifetime: Lifetime, proposal: LocusProposal, seed: int, stop: Stop, spent: int
 ) -> tuple[Risk, Integrator]:
     """The result of one rule, and the finer rule to use instead if that is needed and can be afforded."""
     sobol = SobolPoints(_DIMENSION + 2, SCRAMBLINGS, generator(seed, 0))

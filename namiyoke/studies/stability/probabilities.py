@@ -18,7 +18,7 @@ from namiyoke.probability.estimate import Estimate
 from namiyoke.probability.problem import Problem, series
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.stopping import Stop
-from namiyoke.sampling.importance import defended
+from namiyoke.sampling.importance import defensive_mixture
 from namiyoke.sampling.lifetime.means import sample_means
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.studies.stability.result import Mode
@@ -70,7 +70,9 @@ def proposal_for(caisson: Caisson, widths: np.ndarray) -> Mixture:
         found = (jax.device_get(nearest(problem.component(mode), STARTS, True, {})) for mode in MODES)
         points += [point.u[:-1] for point in found if point.converged and point.beta > 0]
     wide = Mixture([Gaussian.round(origin, 2.0)])
-    return defended(Mixture.blend((0.85, Mixture([*map(Gaussian.round, points)])), (0.15, wide)) if points else wide)
+    return defensive_mixture(
+        Mixture.blend((0.85, Mixture([*map(Gaussian.round, points)])), (0.15, wide)) if points else wide
+    )
 
 
 def _margins(inputs: tuple[Caisson, Array], u: Array) -> Array:

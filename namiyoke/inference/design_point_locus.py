@@ -1,8 +1,8 @@
 """A proposal for an integrand that grows with a smooth index, built on the index's design points.
 
 The point of greatest index on the sphere of radius β is the design point for one level of the index. Over all β
-these points trace a ridge, along which the mass of the integrand lies whatever its threshold is. A proposal strung
-along the ridge therefore serves several thresholds at once.
+these points trace a locus, along which the mass of the integrand lies whatever its threshold is. A proposal strung
+along the locus therefore serves several thresholds at once.
 """
 
 from collections.abc import Callable
@@ -21,8 +21,8 @@ POINTS = 2 * _LEADERS * len(RADII)
 
 _ASCENTS = 14
 _THICKNESS = 0.55 * SPACING  # the least at which evenly spaced slices add up to a smooth density
-_SHOULDER = 0.03  # most of a shoulder's mass is already under a ridge
-_WIDEST = 1.8  # across the ridge, in standard deviations
+_SHOULDER = 0.03  # most of a shoulder's mass is already under a locus
+_WIDEST = 1.8  # across the locus, in standard deviations
 _MARGIN = 1.12  # a proposal a little wider than the integrand keeps the weights bounded
 _DEFENSIVE = 0.02
 
@@ -31,18 +31,18 @@ Index = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
-class RidgeProposal:
+class LocusProposal:
     """A mixture, with the map to it that suits a Sobol sequence."""
 
     mixture: Mixture
     basis: np.ndarray
-    """Orthonormal columns: outwards along the ridge, then the other directions in order of importance."""
+    """Orthonormal columns: outwards along the locus, then the other directions in order of importance."""
 
     def place(self, cube: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Points of the unit cube as points of the mixture, and their importance weights.
 
         The first coordinate picks the slice, and what is left of it gives the position through the slice. So it runs
-        along the ridge almost without a jump.
+        along the locus almost without a jump.
         """
         shares = self.mixture.shares
         ends = np.cumsum(shares)
@@ -53,8 +53,8 @@ class RidgeProposal:
 
 
 @dataclass(frozen=True)
-class Ridges:
-    """Gaussian slices along each ridge, in order."""
+class Loci:
+    """Gaussian slices along each locus, in order."""
 
     centres: np.ndarray
     axes: np.ndarray
@@ -62,11 +62,11 @@ class Ridges:
     mass: np.ndarray
     """The standard normal probability that each slice stands for, roughly."""
 
-    def proposal(self, importance: np.ndarray) -> RidgeProposal:
+    def proposal(self, importance: np.ndarray) -> LocusProposal:
         """The proposal for an integrand of size `importance` at the centres."""
         shares = self.mass * importance
         shares = shares / shares.sum() if shares.sum() > 0 else self.mass / self.mass.sum()
-        shares = shares**0.85  # flatter, for the integrand reaches nearer the origin off the ridge than on it
+        shares = shares**0.85  # flatter, for the integrand reaches nearer the origin off the locus than on it
         kept = np.flatnonzero(shares > 2e-4 * shares.sum())
         slices = Mixture([Gaussian(self.centres[i], self.axes[i], self.scales[i]) for i in kept], shares[kept])
         middle = slices.shares @ self.centres[kept]
@@ -78,10 +78,10 @@ class Ridges:
         relevance += np.outer(radial, radial)
         basis = np.linalg.eigh(relevance)[1][:, ::-1]
         basis[:, 0] *= np.copysign(1, basis[:, 0] @ radial)
-        return RidgeProposal(Mixture.blend((1 - _DEFENSIVE, slices), (_DEFENSIVE, defensive)), basis)
+        return LocusProposal(Mixture.blend((1 - _DEFENSIVE, slices), (_DEFENSIVE, defensive)), basis)
 
 
-def find_ridges(index: Index, dimension: int) -> Ridges:
+def find_loci(index: Index, dimension: int) -> Loci:
     """Climb the index on every sphere, from the axis of each leading variable, and again with that variable held at 0.
 
     The first kind finds each way to fail that is locally the most likely. The second covers broad shoulders, such
@@ -124,7 +124,7 @@ def _distinct(rays: np.ndarray) -> np.ndarray:
     return kept
 
 
-def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, share: np.ndarray) -> Ridges:
+def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, share: np.ndarray) -> Loci:
     radius = np.linalg.norm(u, axis=1)
     along = np.einsum("ni,nj->nij", _unit(u), _unit(u))
     across = np.eye(u.shape[1]) - along
@@ -136,6 +136,4 @@ def _slices(u: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, share: np.
     mass = share * SPACING * np.exp(-(radius**2) / 2) * scales[:, :-1].prod(axis=1) / np.sqrt(2 * np.pi)
     # The standard normal itself stands for the half of the space behind the origin.
     origin = (np.zeros_like(u[0]), np.eye(u.shape[1]), np.ones_like(u[0]), 1.0)
-    return Ridges(
-        *(np.concatenate([[first], rest]) for first, rest in zip(origin, (u, axes, scales, mass), strict=True))
-    )
+    return Loci(*(np.concatenate([[first], rest]) for first, rest in zip(origin, (u, axes, scales, mass), strict=True)))

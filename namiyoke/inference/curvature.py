@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.inference.form.hlrf import length
-from namiyoke.inference.form.search import gradient_of
+from namiyoke.probability.derivatives import gradient_of, hessian
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.proposals.mixture import Gaussian
@@ -16,14 +16,13 @@ _WIDEST = 2.5
 _SPARE = 1.3  # a proposal wider than the failures keeps the weights bounded
 
 
-def bending(problem: Problem, u: Array) -> tuple[Array, Array]:
+def bending(problem: Problem, u: Array, stretch: float = 1.0) -> tuple[Array, Array]:
     """Orthonormal columns that span the tangent plane, and the surface's curvature matrix in that basis."""
-    gradient_at = gradient_of(problem)
-    gradient = gradient_at(u)[1]
+    gradient = gradient_of(problem)(u)[1]
     # A Householder reflection takes the first axis to the normal, and so the others to the tangent plane.
     mirror = gradient.at[0].add(jnp.where(gradient[0] >= 0, 1, -1) * length(gradient))
     tangents = (jnp.eye(len(u)) - 2 * jnp.outer(mirror, mirror) / (mirror @ mirror))[:, 1:]
-    return tangents, tangents.T @ jax.jacfwd(lambda point: gradient_at(point)[1])(u) @ tangents / length(gradient)
+    return tangents, tangents.T @ hessian(problem, u, stretch) @ tangents / length(gradient)
 
 
 _bending = jax.jit(bending)

@@ -16,6 +16,8 @@ from scipy.optimize import Bounds, least_squares, minimize
 from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.inference.form import FormResult, form
+from namiyoke.inference.form.first_order import solve
+from namiyoke.inference.form.search import STARTS, Status
 from namiyoke.probability.problem import Problem, require_problem
 
 Problems: TypeAlias = Callable[[Any], Problem | Sequence[Problem] | Mapping[str, Problem]]
@@ -52,8 +54,16 @@ class DesignSolution:
 def inverse_form(problems: Problems, *, beta: Targets, start: Any, bounds: Any = None) -> DesignSolution:
     """The design at which each problem's reliability index equals its `beta`.
 
-    `start` is a number, an array or a dictionary of them, with as many numbers as there are problems. `bounds` is a
-    pair (low, high), or a dictionary of pairs for some of the keys; None is no bound.
+    It is solved by least squares with FORM's derivatives of β, and confirmed by a thorough search at the answer.
+
+    Args:
+        problems: A function from the design to its problem, or to several in a list or a dictionary.
+        beta: One target, or one for each problem.
+        start: A number, an array or a dictionary of them, with as many numbers as there are problems.
+        bounds: A pair (low, high), or a dictionary of pairs for some of the keys; None is no bound.
+
+    Returns:
+        The design, which is NaN if a target is missed, and FORM's result for each problem.
     """
     space = _Space(problems, beta, start, bounds)
     if len(space.targets) != len(space.start):
@@ -110,12 +120,28 @@ class _Space:
             raise ValueError(f"beta must be one number, or one for each of: {', '.join(self.names)}")
         self.targets = np.broadcast_to(np.ravel(wanted), len(self.names))
 
-        def indices(x: Array) -> tuple[Array, Array]:
-            found = jnp.stack([form(problem).beta for problem in self.problems(x).values()])
-            return found, found
+        self._steps: dict[str, float] = {}  # of the differences, for each problem whose gradient has proved false
+        self._compiled = jax.jit(jax.jacrev(self._indices, has_aux=True))
+        self._at = lru_cache(maxsize=4)(self._evaluate)
 
-        compiled = jax.jit(jax.jacrev(indices, has_aux=True))
-        self._at = lru_cache(maxsize=4)(lambda x: jax.device_get(compiled(np.array(x))))
+    def _indices(self, x: Array, steps: dict[str, float]) -> tuple[Array, tuple[Array, Array]]:
+        results = [
+            form(problem.with_differences(steps[name]) if name in steps else problem)
+            for name, problem in self.problems(x).items()
+        ]
+        beta = jnp.stack([result.beta for result in results])
+        return beta, (beta, jnp.stack([result.status for result in results]))
+
+    def _evaluate(self, design: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobian and the indices. Compiled FORM can only report a false gradient, so the remedy is found here."""
+        x = np.array(design)
+        jacobian, (beta, status) = jax.device_get(self._compiled(x, self._steps))
+        false = [name for name, code in zip(self.names, status, strict=True) if code == Status.FALSE_GRADIENT]
+        steps = {name: solve(self.problems(x)[name], STARTS, {})[1].step for name in false}
+        if remedies := {name: float(step) for name, step in steps.items() if step is not None}:
+            self._steps |= remedies
+            jacobian, (beta, _) = jax.device_get(self._compiled(x, self._steps))
+        return jacobian, beta
 
     def design(self, x: Any) -> Any:
         return self._unflatten(x * self._units)
@@ -151,7 +177,8 @@ class _Space:
             forms = {name: form(problem) for name, problem in self.problems(x).items()}
         surplus = np.array([result.beta for result in forms.values()]) - self.targets
         reason = fault
-        if (missed := np.flatnonzero(~(surplus >= -_MET) | (exact & (surplus > _MET)))).size:
+        met = _MET + np.array([self._steps.get(name, 0.0) / 10 for name in self.names])  # differences blur β
+        if (missed := np.flatnonzero(~(surplus >= -met) | (exact & (surplus > met)))).size:
             name, target = self.names[missed[0]], self.targets[missed[0]]
             found = forms[name].reason or f"β is {forms[name].beta:.4f} at the best design found, against {target:g}"
             reason = f"{name}: {found}; the target may be out of reach within the bounds" + f" ({fault})" * bool(fault)
@@ -159,7 +186,7 @@ class _Space:
             warnings.warn(reason, ConvergenceWarning, stacklevel=3)
         design = jax.tree.map(lambda leaf: np.asarray(leaf)[()] * (np.nan if reason else 1), self.design(x))
         design = jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else float(leaf), design)
-        active = tuple(name for name, room in zip(self.names, surplus, strict=True) if abs(room) < 10 * _MET)
+        active = tuple(name for name, tight in zip(self.names, abs(surplus) < 10 * met, strict=True) if tight)
         return DesignSolution(
             design, np.nan if reason and cost is not None else cost, forms, not reason, active, reason
         )

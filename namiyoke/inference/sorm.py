@@ -9,15 +9,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from namiyoke.arrays import Real, is_traced, nan_unless
+from namiyoke.arrays import Real, nan_unless
 from namiyoke.inference.curvature import bending
-from namiyoke.inference.form.first_order import FormResult, announce, check_arguments, nearest
+from namiyoke.inference.form.first_order import FormResult, announce, check_arguments, solve
 from namiyoke.inference.form.search import STARTS, Status
 from namiyoke.probability import normal
+from namiyoke.probability.derivatives import gradient_cost
 from namiyoke.probability.problem import Problem
 
 FORMULAS = ("breitung", "hohenbichler", "tvedt")
 _FLAT = 1e-4  # 1 + β·κ this near 0 is 0, to the accuracy of the design point
+_OTHER_STEP = 1.7  # no multiple of the first, so that the two do not meet a table's entries alike
+_ROUGH = 0.1  # a doubt of this much in β·κ is one of about 5% in pf
 
 
 @jax.tree_util.register_dataclass
@@ -48,11 +51,26 @@ def sorm(
     starts: int = STARTS,
     characteristic: Mapping[str, Real] | None = None,
 ) -> SormResult:
-    """`form`, corrected for the curvatures by `formula`: "breitung", "hohenbichler" or "tvedt"."""
+    """`form`, corrected for the principal curvatures κ at the design point. It works under `jit`, `vmap` and `grad`.
+
+    Breitung's formula is pf = Φ(−β)·Π(1 + β·κ)^(−1/2). Hohenbichler's has φ(β)/Φ(−β) for β, and Tvedt's adds two terms.
+
+    Args:
+        problem: One margin.
+        formula: Which gives `pf`: "breitung", "hohenbichler" or "tvedt".
+        starts: As for `form`.
+        characteristic: As for `form`.
+
+    Returns:
+        The design point, its curvatures and all three probabilities.
+
+    References:
+        Breitung (1984), J. Eng. Mech. 110(3), 357-366.
+    """
     check_arguments(problem, starts, characteristic)
     if formula not in FORMULAS:
         raise ValueError(f"formula must be one of {', '.join(FORMULAS)}; got {formula!r}")
-    first_order = nearest(problem, starts, not is_traced(problem), dict(characteristic or {}))
+    first_order, problem = solve(problem, starts, dict(characteristic or {}))
     return announce(_correct(problem, first_order, formula), problem)
 
 
@@ -71,7 +89,12 @@ def _far_side(beta: Array, curvatures: Array) -> dict[str, Array]:
 
 @partial(jax.jit, static_argnames="formula")
 def _correct(problem: Problem, first: FormResult, formula: str) -> SormResult:
-    curvatures = jnp.linalg.eigvalsh(bending(problem, first.u)[1])
+    matrix, rough, gradients = bending(problem, first.u)[1], jnp.array(False), problem.dimension
+    if problem.step is not None or problem.limit_state.traits.hides_variables:
+        # These curvatures are differences, which mean nothing unless another step gives the same.
+        gap = jnp.linalg.norm(jax.lax.stop_gradient(matrix - bending(problem, first.u, _OTHER_STEP)[1]))
+        rough, gradients = gap * jnp.abs(first.beta) > _ROUGH, 4 * problem.dimension
+    curvatures = nan_unless(~rough, jnp.linalg.eigvalsh(matrix))
     # Where the origin fails, the formulas give the probability of the safe side.
     side = jnp.where(first.beta >= 0, 1.0, -1.0)
     factors = _far_side(side * first.beta, side * curvatures)
@@ -82,12 +105,14 @@ def _correct(problem: Problem, first: FormResult, formula: str) -> SormResult:
     tail = tails[formula]
     underflows = tail == 0
     beta = jnp.where(underflows, first.beta, -side * normal.quantile(jnp.where(underflows, 0.5, tail), 1 - tail))
-    status = jnp.where(first.converged & jnp.isnan(tail), Status.TOO_CURVED, first.status)
+    status = jnp.where(
+        first.converged & jnp.isnan(tail), jnp.where(rough, Status.ROUGH, Status.TOO_CURVED), first.status
+    )
     changed = {
         "beta": beta,
         "pf": probabilities[formula],
         "converged": status == 0,
         "status": status,
-        "calls": first.calls + problem.dimension,
+        "calls": first.calls + gradients * gradient_cost(problem),
     }
     return SormResult(**(vars(first) | changed), curvatures=curvatures, form_beta=first.beta, **probabilities)

@@ -2,23 +2,29 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
-from scipy.optimize import minimize
 from scipy.special import ndtri
 
 from namiyoke.arrays import STATIC
-from namiyoke.errors import ConvergenceWarning
-from namiyoke.inference.form.first_order import FormResult, check_arguments, local_points, nearest, on_host
-from namiyoke.inference.form.search import STARTS
+from namiyoke.errors import ConvergenceWarning, ValidityWarning
+from namiyoke.inference.form.checks import compare_gradient, comparison_cost
+from namiyoke.inference.form.first_order import FormResult, check_arguments, on_host, solve
+from namiyoke.inference.form.joint import joint_points
+from namiyoke.inference.form.recovery import all_points
+from namiyoke.inference.form.search import REASONS, STARTS, Status
 from namiyoke.probability import normal
+from namiyoke.probability.derivatives import gradient_of
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import require_concrete
 from namiyoke.sampling.sobol_points import SobolPoints
+
+_WIDE_DRAWS = 4096  # with scales up to 4, some dozens of them lie beyond a plane at β = 6
 
 
 @jax.tree_util.register_dataclass
@@ -38,6 +44,8 @@ class SystemResult:
     converged: bool
     calls: int
     reason: str = field(metadata=STATIC)
+    status: int = field(default=Status.CONVERGED, kw_only=True, metadata=STATIC)
+    """The code for which `reason` has the words."""
 
     def __repr__(self) -> str:
         head = (
@@ -53,115 +61,179 @@ class SystemResult:
         )
 
 
-def system_form(system: Problem) -> SystemResult:
-    """The first-order probability of `series(problem)` or `parallel(problem)`. Not for `jit` or `vmap`.
+class _Planes(NamedTuple):
+    """A convex piece of the failure region: where normals·u + offsets ≤ 0 in every row."""
 
-    A series system is linearised at every design point of every margin, and a parallel one at its joint design point.
+    normals: np.ndarray
+    offsets: np.ndarray
+    point: np.ndarray
+    """Its most likely point."""
+
+
+class _Margin(NamedTuple):
+    """One margin of a system, solved on its own."""
+
+    result: FormResult
+    problem: Problem
+    """As it was solved: with differences, if its gradient is false."""
+    points: list[np.ndarray]
+    calls: int
+
+
+def system_form(system: Problem) -> SystemResult:
+    """The first-order probability of a series or a parallel system. Not for `jit` or `vmap`.
+
+    A series system is linearised at every design point of every margin, and a parallel one at every joint design point.
+    The probability of the union of those pieces is then integrated. A margin that cannot fail adds nothing to a series.
+
+    Args:
+        system: `series(problem)` or `parallel(problem)`.
+
+    Returns:
+        The system's probability, and each margin's own result. Its numbers are NaN if a search failed.
+
+    References:
+        Hohenbichler and Rackwitz (1983), Structural Safety 1(3), 177-188.
     """
     require_concrete(system, "system_form")
     if system.system is None:
         raise ValueError("system_form takes series(problem) or parallel(problem)")
     check_arguments(system.component(0), STARTS, None)
-    parts = {name: on_host(nearest(system.component(name), STARTS, True, {}), system) for name in system.components}
-    calls = sum(part.calls for part in parts.values())
-
-    if system.system == "series":
-        reason = next((f"margin {name}: {part.reason}" for name, part in parts.items() if not part.converged), "")
-        owners: list[int] = []
-        points: list[np.ndarray] = []
-        for index, part in enumerate(() if reason else parts.values()):
-            own, _, spent = (
-                local_points(system.component(index), STARTS)
-                if part.other_points and part.beta > 0
-                else ([part.u], 0, 0)
-            )
-            owners, points, calls = owners + [index] * len(own), [*points, *own], calls + spent
-    else:
-        joint, spent = joint_point(system, [part.u for part in parts.values() if part.converged])
-        reason = "no point was found at which all the margins fail" if joint is None else ""
-        owners, calls = list(range(len(parts))), calls + spent
-        # Where the origin fails, it says nothing of the surfaces.
-        points = [part.u if joint is None or (part.converged and not joint.any()) else joint for part in parts.values()]
-    if reason:
+    margins = {name: _solved(system.component(name), system.system == "parallel") for name in system.components}
+    parts = {name: margin.result for name, margin in margins.items()}
+    pieces, status, reason, calls = _in_series(margins) if system.system == "series" else _in_parallel(system, margins)
+    calls += sum(margin.calls for margin in margins.values())
+    if status:
         warnings.warn(reason, ConvergenceWarning, stacklevel=2)
-        nowhere = system.by_name(np.full(system.dimension, np.nan))
-        return SystemResult(np.nan, np.nan, parts, np.full((len(parts),) * 2, np.nan), nowhere, False, calls, reason)
+        nowhere, unknown = system.by_name(np.full(system.dimension, np.nan)), np.full((len(parts),) * 2, np.nan)
+        return SystemResult(np.nan, np.nan, parts, unknown, nowhere, False, calls, reason, status=status)
 
-    normals, offsets = _planes(system, owners, points)
-    if system.system == "series":
-        order, likeliest = np.argsort(offsets), points[int(np.argmin(offsets))]
-        # Disjoint pieces: this plane fails, and none of the likelier ones does.
-        signs = [np.append(-np.ones(count), 1.0) for count in range(len(order))]
-        pf = sum(
-            _polyhedron(
-                s[:, None] * normals[order[: len(s)]], s * offsets[order[: len(s)]], -normals[order[len(s) - 1]]
-            )
-            for s in signs
-        )
-    else:
-        assert joint is not None
-        likeliest = joint
-        pf = _polyhedron(normals, offsets, joint if joint.any() else -normals[np.argmax(offsets)])
-    physical = jax.tree.map(lambda leaf: leaf[()], system.by_name(np.asarray(system.outputs(likeliest)[1])))
-    pf = min(pf, 1.0)
-    return SystemResult(float(-ndtri(pf)), pf, parts, normals @ normals.T, physical, True, calls + len(points) + 1, "")
+    for name, margin in margins.items():
+        # A corner within one margin does no harm to a parallel system, whose own search may end at a corner.
+        jumps = margin.result.status == Status.NO_MINIMUM and margin.problem.limit_state.traits.hides_variables
+        if jumps or (margin.result.converged and margin.result.other_points >= len(margin.points)):
+            message = f"margin {name} also fails at a jump or a corner, which pf leaves out; use failure_probability"
+            warnings.warn(message, ValidityWarning, stacklevel=2)
+    ranked = sorted(pieces, key=lambda piece: float(np.linalg.norm(piece.point)))
+    pf = min(sum(_outside_of(piece, ranked[:place]) for place, piece in enumerate(ranked)), 1.0)
+    normals = np.vstack([piece.normals for piece in pieces]) if system.system == "series" else ranked[0].normals
+    physical = jax.tree.map(lambda leaf: leaf[()], system.by_name(np.asarray(system.outputs(ranked[0].point)[1])))
+    return SystemResult(float(-ndtri(pf)), pf, parts, normals @ normals.T, physical, True, calls + 1, "")
+
+
+def _solved(problem: Problem, every_point: bool) -> _Margin:
+    """A margin's design points: those that matter on their own, or every one, as any may lead to a joint point."""
+    result, problem = solve(problem, STARTS, {})
+    result = on_host(result, problem)
+    if not (every_point or (result.converged and result.other_points)):
+        return _Margin(result, problem, [result.u] if result.converged else [], result.calls)
+    points, _, calls, _ = all_points(problem, STARTS)
+    return _Margin(result, problem, list(points), result.calls + calls)
+
+
+def _in_series(margins: dict[str, _Margin]) -> tuple[list[_Planes], Status, str, int]:
+    """The pieces, or the status and reason of a margin that has none; and the calls."""
+    pieces, calls = [], 0
+    for name, (result, problem, points, _) in margins.items():
+        if result.status == Status.NO_SURFACE and any(margin.points for margin in margins.values()):
+            calls += _WIDE_DRAWS
+            if _cannot_fail(problem):
+                continue
+        if not result.converged:
+            return [], Status(result.status), f"margin {name}: {result.reason}", calls
+        planes, calls = [_tangent(problem, point) for point in points], calls + len(points)
+        # Where the origin fails, it fails up to the nearest surface on every side.
+        pieces += planes if result.beta > 0 else [_intersection(planes, points[0])]
+    return pieces, Status.CONVERGED, "", calls
+
+
+def _cannot_fail(problem: Problem) -> bool:
+    """Whether draws scattered far into the tails are all safe, as a search could not tell where the margin is flat."""
+    draws = generator(0).standard_normal((_WIDE_DRAWS, problem.dimension)) * np.linspace(0, 4, _WIDE_DRAWS)[:, None]
+    margins = np.asarray(_margins(problem, draws))
+    return bool(margins[0] > 0 and not (margins <= 0).any())
+
+
+def _in_parallel(system: Problem, margins: dict[str, _Margin]) -> tuple[list[_Planes], Status, str, int]:
+    """A piece at each joint design point, or the status and reason why there is none; and the calls."""
+    for name, margin in margins.items():
+        if margin.result.status == Status.FALSE_GRADIENT:
+            return [], Status.FALSE_GRADIENT, f"margin {name}: {margin.result.reason}", 0
+    if steps := [float(margin.problem.step) for margin in margins.values() if margin.problem.step is not None]:
+        system = system.with_differences(max(steps))
+    groups = [margin.points for margin in margins.values()]
+    joints, calls = joint_points(system, groups)
+    if system.step is None and system.limit_state.traits.hides_variables:
+        calls += len(joints) * len(margins) * comparison_cost(system.dimension)
+        if any(_is_false(system.component(name), joint) for joint in joints for name in margins):
+            system = system.with_differences()
+            joints, more = joint_points(system, groups)
+            calls += more
+    if not joints:
+        return [], Status.NO_JOINT_POINT, REASONS[Status.NO_JOINT_POINT], calls
+    pieces = []
+    for joint in joints:
+        planes = []
+        for name, margin in margins.items():
+            # Where the origin fails, it says nothing of the surfaces.
+            own = margin.points if margin.result.converged and not joint.any() else [joint]
+            planes += [_tangent(system.component(name), point) for point in own]
+        pieces.append(_intersection(planes, joint))
+        calls += len(planes)
+    return pieces, Status.CONVERGED, "", calls
 
 
 @kernel
-def _linearise(system: Problem, u: Array) -> tuple[Array, Array]:
-    return system.outputs(u)[0], jax.jacfwd(lambda point: system.outputs(point)[0])(u)
+def _margins(problem: Problem, u: Array) -> Array:
+    return jax.vmap(problem.margin)(u)
 
 
-def _planes(system: Problem, owners: list[int], points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Each margin's tangent plane at its point: it fails where normal·u + offset ≤ 0."""
-    normals, offsets = [], []
-    for owner, point in zip(owners, points, strict=True):
-        margin, gradient = (part[owner] for part in jax.device_get(_linearise(system, point)))
-        steepness = max(np.linalg.norm(gradient), 1e-150)
-        normals.append(gradient / steepness)
-        offsets.append((margin - gradient @ point) / steepness)
-    return np.array(normals), np.array(offsets)
+@kernel
+def _is_false(problem: Problem, u: Array) -> Array:
+    return compare_gradient(problem, u).false.any()
 
 
-def joint_point(system: Problem, guesses: list[np.ndarray]) -> tuple[np.ndarray | None, int]:
-    """The nearest point at which every margin fails, if one is found, and the calls."""
-    calls = 0
-
-    def linearise(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        nonlocal calls
-        calls += 1
-        return jax.device_get(_linearise(system, u))
-
-    origin = np.zeros(system.dimension)
-    if (linearise(origin)[0] <= 0).all():
-        return origin, calls
-    found = []
-    for start in (origin, sum(guesses, origin + 0.1), *guesses[:8]):
-        scale = np.linalg.norm(linearise(start)[1], axis=1)
-        scale = -np.where(scale > 0, scale, 1.0)
-        failing = {
-            "type": "ineq",
-            "fun": lambda u, s=scale: linearise(u)[0] / s,
-            "jac": lambda u, s=scale: linearise(u)[1] / s[:, None],
-        }
-        solution = minimize(
-            lambda u: (u @ u / 2, u), start, jac=True, method="SLSQP", constraints=failing, options={"ftol": 1e-12}
-        )
-        margins, gradients = linearise(solution.x)
-        if solution.success and (margins <= 1e-6 * np.linalg.norm(gradients, axis=1)).all():
-            found.append(solution.x)
-    return min(found, key=np.linalg.norm, default=None), calls
+@kernel
+def _gradient(problem: Problem, u: Array) -> tuple[Array, Array]:
+    return gradient_of(problem)(u)
 
 
-def _polyhedron(normals: np.ndarray, offsets: np.ndarray, direction: np.ndarray) -> float:
-    """P(normals·u + offsets ≤ 0 in every row): exactly along `direction`, and by Sobol points across it.
+def _tangent(problem: Problem, point: np.ndarray) -> _Planes:
+    """The side of a margin's tangent plane that fails, in units of distance."""
+    margin, gradient = jax.device_get(_gradient(problem, point))
+    steepness = max(np.linalg.norm(gradient), 1e-150)
+    return _Planes(gradient[None] / steepness, np.array([margin - gradient @ point]) / steepness, point)
+
+
+def _intersection(planes: list[_Planes], point: np.ndarray) -> _Planes:
+    return _Planes(np.vstack([p.normals for p in planes]), np.concatenate([p.offsets for p in planes]), point)
+
+
+def _outside_of(piece: _Planes, earlier: list[_Planes]) -> float:
+    """The probability of a piece less the `earlier` ones: exactly along lines, and by Sobol points across them.
 
     Unlike a general multinormal routine, it keeps its relative accuracy far in the tail and with dependent rows.
     """
-    basis = np.linalg.qr(np.vstack([direction, normals]).T)[0]
-    along, across = normals @ basis[:, 0], normals @ basis[:, 1:]
-    points = ndtri(SobolPoints(max(across.shape[1], 1), 1, generator(0)).take(2**16)[0])[:, : across.shape[1]]
-    along = np.where(np.abs(along) < 1e-12, 1e-12, along)
-    roots = -(offsets + points @ across.T) / along
-    low, high = np.where(along < 0, roots, -np.inf).max(axis=1), np.where(along > 0, roots, np.inf).min(axis=1)
-    return float(np.maximum(normal.between(low, high), 0).mean())
+    direction = piece.point if np.linalg.norm(piece.point) > 1e-9 else piece.normals[np.argmax(piece.offsets)]
+    basis = np.linalg.qr(np.vstack([direction, piece.normals, *(other.normals for other in earlier)]).T)[0]
+    across = basis.shape[1] - 1
+    feet = ndtri(SobolPoints(max(across, 1), 1, generator(0)).take(2**16)[0])[:, :across]
+
+    def crossing(planes: _Planes) -> tuple[np.ndarray, np.ndarray]:
+        """Where each line enters the piece, and leaves it."""
+        along = planes.normals @ basis[:, 0]
+        along = np.where(np.abs(along) < 1e-12, 1e-12, along)
+        roots = -(planes.offsets + feet @ (planes.normals @ basis[:, 1:]).T) / along
+        return np.where(along < 0, roots, -np.inf).max(axis=1), np.where(along > 0, roots, np.inf).min(axis=1)
+
+    low, high = crossing(piece)
+    total = np.zeros(len(feet))
+    if earlier:
+        entries, exits = np.array([crossing(other) for other in earlier]).transpose(1, 0, 2)
+        order = np.argsort(entries, axis=0)
+        # Walk along each line, and count the gaps between the earlier pieces.
+        for entry, exit_ in zip(*(np.take_along_axis(ends, order, 0) for ends in (entries, exits)), strict=True):
+            met = entry < exit_
+            total += np.where(met, np.maximum(normal.between(low, np.minimum(entry, high)), 0), 0)
+            low = np.where(met, np.maximum(low, exit_), low)
+    return float((total + np.maximum(normal.between(low, high), 0)).mean())

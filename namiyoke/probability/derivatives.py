@@ -123,12 +123,14 @@ def _differences(function: Function, leaf: Array, steps: Any) -> Array:
     return jnp.moveaxis(columns, 0, -1).reshape(*columns.shape[1:], *leaf.shape)
 
 
-def verified_in_arguments(function: Function) -> Function:
+def verified_in_arguments(function: Function, problem: Any) -> Function:
     """Compare the derivatives of `function` in the model's arguments with differences, and correct the false ones.
 
     An argument may reach the margin through a solver or a table although no random variable does. JAX's derivative is
     replaced where it agrees with the differences at no step, and the differences at two steps agree with each other.
     """
+    if problem.step is not None or not problem.limit_state.traits.hides_arguments:
+        return function
 
     def jacobian(place: int, *arguments: Any) -> Array:
         restricted, leaf, is_u = _of_one_leaf(function, place, arguments)
@@ -162,19 +164,12 @@ def gradient_cost(problem: Any) -> int:
     return 1 if problem.step is None else 1 + 2 * problem.dimension
 
 
-def hessian_times(problem: Any, u: Array, step: Any = None) -> Callable[[Array], Array]:
-    """The function that multiplies a vector by the margin's Hessian at u, without forming the Hessian.
-
-    Args:
-        problem: The limit state.
-        u: The point.
-        step: To difference the gradient over. By default the product is exact where JAX can make it so.
-    """
+def hessian_times(problem: Any, u: Array) -> Callable[[Array], Array]:
+    """The function that multiplies a vector by the margin's Hessian at u, without forming the Hessian."""
     gradient_at = gradient_of(problem)
-    if step is None and not needs_rules(problem.limit_state.traits, problem.step):
+    if not needs_rules(problem.limit_state.traits, problem.step):
         return jax.linearize(lambda point: gradient_at(point)[1], u)[1]  # type: ignore[no-any-return]
-    if step is None:
-        step = FINE_STEP if problem.step is None else curvature_step(problem.step)
+    step = FINE_STEP if problem.step is None else curvature_step(problem.step)
 
     def product(vector: Array) -> Array:
         size = jnp.linalg.norm(jax.lax.stop_gradient(vector))
@@ -183,6 +178,20 @@ def hessian_times(problem: Any, u: Array, step: Any = None) -> Callable[[Array],
         return (above - below) * size / (2 * step)
 
     return product
+
+
+def hessian(problem: Any, u: Array, stretch: float = 1.0) -> Array:
+    """The margin's Hessian at u.
+
+    Where the gradient could be false, so could its own derivative even if the gradient is true, as after a last Newton
+    step from a root held constant. There the gradient is differenced, over `stretch` times the usual step.
+    """
+    gradient_at = gradient_of(problem)
+    if problem.step is None and not problem.limit_state.traits.hides_variables:
+        return jax.jacfwd(lambda point: gradient_at(point)[1])(u)  # type: ignore[no-any-return]
+    step = FINE_STEP if problem.step is None else curvature_step(problem.step)
+    matrix = _differences(lambda point: gradient_at(point)[1], u, stretch * step)
+    return (matrix + matrix.T) / 2
 
 
 def curvature_step(step: Any) -> Any:

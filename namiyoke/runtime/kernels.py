@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import jax
 
 from namiyoke.arrays import is_traced
+from namiyoke.probability.precision import require_double_precision
 
 Output = TypeVar("Output")
 
@@ -21,6 +22,7 @@ def kernel(function: Callable[..., Output], *, static: tuple[str, ...] = ()) -> 
 
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Output:
+        require_double_precision()
         if not is_traced((args, kwargs)):
             try:
                 return tuned()(*args, **kwargs)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,17 +15,16 @@ from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.errors import ConvergenceWarning, ValidityWarning
 from namiyoke.inference.form import implicit
 from namiyoke.inference.form.hlrf import length
+from namiyoke.inference.form.recovery import all_points, checked_search, recover
 from namiyoke.inference.form.search import (
     MOST_DIMENSIONS,
     REASONS,
     STARTS,
-    Search,
     Status,
     distinct,
-    gradient_of,
-    search,
 )
 from namiyoke.probability import normal
+from namiyoke.probability.derivatives import gradient_of
 from namiyoke.probability.problem import Problem, require_problem
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import check_count
@@ -55,11 +54,16 @@ class FormResult:
     status: Any
     calls: Any
     """Evaluations of the model. A gradient, or a product with the Hessian, counts as one."""
+    suspects: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    """For each variable, whether the search failed because it changes the margin in a way that the gradient misses."""
 
     @property
     def reason(self) -> str:
         """Why it failed, or empty."""
-        return "; ".join(REASONS[Status(code)] for code in np.unique(self.status) if code)
+        reasons = [REASONS[Status(code)] for code in np.unique(self.status) if code]
+        if names := [name for name, suspect in self.suspects.items() if np.any(suspect)]:
+            reasons.append(f"the gradient misses the effect of {', '.join(names)}")
+        return "; ".join(reasons)
 
     def _headline(self) -> str:
         return f"FORM: beta = {self.beta:.6f}, pf = {self.pf:.6g}, {self.calls} calls"
@@ -99,12 +103,24 @@ def _cell(value: Any) -> str:
 def form(problem: Problem, *, starts: int = STARTS, characteristic: Mapping[str, Real] | None = None) -> FormResult:
     """The design point nearest the origin, β and the first-order probability. It works under `jit`, `vmap` and `grad`.
 
-    After a search from the origin it probes `starts` directions for a nearer point. A problem with concrete numbers is
-    searched again from every probe; a traced one only from probes that promise a nearer point. The partial factors are
-    against each variable's mean, or its entry in `characteristic`.
+    The HL-RF search starts from the origin, and again from probes and from each branch of a `minimum`, `maximum` or
+    `where`. A traced problem is searched again only from starts that promise a nearer point. A gradient that could be
+    false is compared with differences, which replace it if it is; under `jit` or `vmap` the status says so instead.
+
+    Args:
+        problem: One margin.
+        starts: How many directions to probe. With 0 there is only the search from the origin.
+        characteristic: The values, by variable, against which to take partial factors. The default is the mean.
+
+    Returns:
+        The design point, with pf = Φ(−β). Every number is NaN if the search failed.
+
+    References:
+        Hasofer and Lind (1974), J. Eng. Mech. Div. 100(1), 111-121.
+        Rackwitz and Fiessler (1978), Computers & Structures 9(5), 489-494.
     """
     check_arguments(problem, starts, characteristic)
-    return announce(nearest(problem, starts, not is_traced(problem), dict(characteristic or {})), problem)
+    return announce(solve(problem, starts, dict(characteristic or {}))[0], problem)
 
 
 def design_points(
@@ -116,8 +132,14 @@ def design_points(
 ) -> list[FormResult]:
     """Every local design point that searches from `starts` directions find, nearest first. Not for `jit` or `vmap`.
 
-    With `near`, such as the design point of a smoothed problem, the searches start around that point instead of around
-    the origin. It warns if there is none, or if failure was seen nearer than the first.
+    Args:
+        problem: One margin.
+        starts: How many directions to search from, besides the branches of the margin.
+        near: A point to start around instead of the origin, such as the design point of a smoothed problem.
+        characteristic: As for `form`.
+
+    Returns:
+        A result for each point. It warns if there is none, or if failure was seen nearer than the first.
     """
     check_arguments(problem, starts, characteristic)
     if is_traced(problem):
@@ -125,7 +147,7 @@ def design_points(
     centre = None if near is None else given_points("near", near, problem.dimension)
     if centre is not None and len(centre) != 1:
         raise ValueError(f"near must be one point; got {len(centre)}")
-    points, status, calls = local_points(problem, starts, None if centre is None else centre[0])
+    points, status, calls, problem = all_points(problem, starts, None if centre is None else centre[0])
     if status:
         warnings.warn(REASONS[status], ConvergenceWarning, stacklevel=2)
     shared = (np.array(Status.CONVERGED.value), np.array(calls), np.array(len(points) - 1), dict(characteristic or {}))
@@ -133,13 +155,11 @@ def design_points(
 
 
 def local_points(problem: Problem, starts: int, near: np.ndarray | None = None) -> tuple[np.ndarray, Status, int]:
-    """The distinct design points as rows, nearest first, with the status of the nearest and the calls."""
-    found, kept = jax.device_get(_all(problem, starts, near))
-    return (
-        found.points[kept][np.argsort(found.radius[kept], kind="stable")],
-        Status(int(found.status)),
-        int(found.calls),
-    )
+    """The distinct design points as rows, nearest first, with the status of the nearest and the calls.
+
+    It is for a sampler, which has a budget and checks of its own, and so makes only the cheaper of FORM's checks.
+    """
+    return all_points(problem, starts, near, sparing=True)[:3]
 
 
 def given_points(name: str, given: Any, dimension: int) -> np.ndarray:
@@ -169,22 +189,43 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
         raise ValueError(f"characteristic: no variable {unknown[0]!r}; the model has {', '.join(problem.names)}")
 
 
-@partial(kernel, static=("starts",))
-def _all(problem: Problem, starts: int, near: Array | None) -> tuple[Search, Array]:
-    found = search(problem, int(starts), True, near)
-    return found, distinct(found)
-
-
-@partial(kernel, static=("starts",))
 def nearest(problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real]) -> FormResult:
-    """`form` without its checks and warnings."""
-    found = search(jax.lax.stop_gradient(problem), int(starts), thorough)
-    rivals = distinct(found) & (
-        normal.log_cdf(-jnp.minimum(found.radius, 1e100)) > np.log(_RIVAL) + normal.log_cdf(-found.radius.min())
-    )
-    return _describe(
-        problem, found.nearest, found.status, found.calls, jnp.maximum(rivals.sum() - 1, 0), characteristic
-    )
+    """`form` with the problem's own derivatives, and without its warnings."""
+    return _nearest(problem, starts, thorough, characteristic, None)[0]
+
+
+def solve(problem: Problem, starts: int, characteristic: dict[str, Real]) -> tuple[FormResult, Problem]:
+    """`form` without its warnings, and the problem as it was solved: with differences if its gradient is false."""
+    if problem.limit_state.traits.calls_back and problem.step is None:
+        problem = problem.with_differences()
+    if is_traced(problem):
+        result = _nearest(problem, starts, False, characteristic, None)[0]
+        # Under `grad` alone the status is known, and the search can be made again.
+        if is_traced(result.status) or result.status != Status.FALSE_GRADIENT:
+            return result, problem
+
+    def attempt(problem: Problem, near: Array | None) -> tuple[FormResult, Array, Array]:
+        result, witness = _nearest(problem, starts, True, characteristic, near)
+        return result, result.status, witness
+
+    results, problem = recover(problem, attempt)
+    if len(results) == 1:
+        return results[0], problem
+    # A failure is best explained by the first search, which could name the variables.
+    result = results[-1] if results[-1].converged else results[0]
+    return replace(result, calls=sum(jax.device_get([each.calls for each in results]))), problem
+
+
+@partial(kernel, static=("starts",))
+def _nearest(
+    problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real], near: Array | None
+) -> tuple[FormResult, Array]:
+    found, suspects, witness = checked_search(jax.lax.stop_gradient(problem), int(starts), thorough, near)
+    least = np.log(_RIVAL) + normal.log_cdf(-found.radius.min())
+    rivals = distinct(found, problem) & (normal.log_cdf(-jnp.minimum(found.radius, 1e100)) > least)
+    others = jnp.maximum(rivals.sum() - 1, 0) + (found.jump > least)
+    result = _describe(problem, found.nearest, found.status, found.calls, others, characteristic)
+    return replace(result, suspects={name: mask.any() for name, mask in problem.by_name(suspects).items()}), witness
 
 
 @kernel

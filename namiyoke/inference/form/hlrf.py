@@ -20,7 +20,8 @@ Gradient = Callable[[Array], tuple[Array, Array]]
 _MOST_CALLS = 200
 _PENALTY = 4.0
 _TOLERANCE = 1e-7
-_STALLED_TOLERANCE = 1e-5  # where rounding in the margin stops the line search first
+STALLED_TOLERANCE = 1e-5
+"""The residual that will do where rounding in the margin stops the line search first."""
 
 
 class Iterate(NamedTuple):
@@ -39,10 +40,6 @@ class Iterate(NamedTuple):
     calls: Array
     crossed: Array
     """The least radius at which the margin was seen to have the other sign than at the origin."""
-
-    @property
-    def converged(self) -> Array:
-        return self.residual < _STALLED_TOLERANCE
 
     @property
     def point(self) -> Array:
@@ -127,7 +124,7 @@ def curvature_checks(dimension: int) -> int:
     return min(dimension - 1, 40)
 
 
-def is_minimum(gradient_at: Gradient, state: Iterate) -> Array:
+def is_minimum(hessian_times: Callable[[Array], Array], state: Iterate) -> Array:
     """Whether no way along the surface leads nearer the origin.
 
     Conjugate gradients on the Lagrangian's Hessian in the tangent plane meet a direction of negative curvature if there
@@ -135,7 +132,6 @@ def is_minimum(gradient_at: Gradient, state: Iterate) -> Array:
     """
     u, normal = state.u, state.normal
     factor = -(dot(u, normal)) / state.steepness
-    _, hessian_times = jax.linearize(lambda point: gradient_at(point)[1], u)
 
     def tangent(vector: Array) -> Array:
         return vector - dot(vector, normal) * normal

@@ -1,7 +1,7 @@
 """The search for design points from several starts."""
 
 from enum import IntEnum
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -9,11 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.inference.form.hlrf import Gradient, curvature_checks, dot, hlrf, is_minimum, length
+from namiyoke.inference.form.hidden_modes import hidden_modes
+from namiyoke.inference.form.hlrf import STALLED_TOLERANCE, curvature_checks, dot, hlrf, is_minimum, length
+from namiyoke.probability.derivatives import gradient_cost, gradient_of, hessian_times
 from namiyoke.probability.problem import Problem
 
 STARTS = 16
 _BEYOND = 1.25  # the probes' radius, over that of the first point
+MOST_BRANCHES = 2048
+"""How many branches of a margin FORM looks behind. Each costs about 20 calls."""
+_RIVAL_REACH = 2.0  # a point this much farther than the nearest has under 5% of its probability
 MOST_DIMENSIONS = 2000
 """FORM's results are built from square matrices of the problem's dimension."""
 
@@ -26,6 +31,9 @@ class Status(IntEnum):
     NO_MINIMUM = 2
     UNDEFINED = 3
     TOO_CURVED = 4
+    FALSE_GRADIENT = 5
+    ROUGH = 6
+    NO_JOINT_POINT = 7
 
 
 REASONS = {
@@ -44,6 +52,12 @@ REASONS = {
     Status.TOO_CURVED: (
         "the surface curves towards the origin too strongly for a second-order formula; use failure_probability"
     ),
+    Status.FALSE_GRADIENT: (
+        "no design point: the gradient does not match differences of the margin, as with a solver that bisects, "
+        "a look-up table, rounding or stop_gradient; use problem.with_differences(step) or failure_probability"
+    ),
+    Status.ROUGH: "the margin is too rough at the design point to have curvatures; use form or failure_probability",
+    Status.NO_JOINT_POINT: "no point was found at which all the margins fail",
 }
 
 
@@ -55,6 +69,8 @@ class Search(NamedTuple):
     radius: Array
     status: Array
     calls: Array
+    jump: Array
+    """The logarithm of the rough probability of the likeliest other failure that lies behind a jump, or −∞."""
 
 
 class _Progress(NamedTuple):
@@ -73,18 +89,6 @@ def _either(condition: Array, new: tuple[Array, Array], old: tuple[Array, Array]
     return jnp.where(condition, new[0], old[0]), jnp.where(condition, new[1], old[1])
 
 
-def gradient_of(problem: Problem) -> Gradient:
-    """The margin and its gradient: by reverse mode, or by forward mode for a model with a `while_loop`."""
-    reverse = jax.jit(jax.value_and_grad(Problem.margin, argnums=1))
-    try:
-        reverse.eval_shape(problem, jnp.zeros(problem.dimension))
-    except ValueError as error:
-        if "Reverse-mode" not in str(error):
-            raise
-        return lambda u: (problem.margin(u), jax.jacfwd(problem.margin)(u))
-    return partial(reverse, problem)
-
-
 @cache
 def _directions(dimension: int, count: int) -> np.ndarray:
     """Opposed pairs of unit vectors: the axes where they fit, a little askew to break symmetry, and then scattered."""
@@ -98,16 +102,23 @@ def _directions(dimension: int, count: int) -> np.ndarray:
     return np.stack([half, -half], axis=1).reshape(-1, dimension)[:count]
 
 
-def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | None = None) -> Search:
+def search(
+    problem: Problem, starts: int, thorough: Array | bool, near: Array | None = None, branches: int = MOST_BRANCHES
+) -> Search:
     """Search from the origin, then probe a sphere a little beyond the point found, and search again from the probes.
 
     Unless `thorough`, a probe is followed only if its tangent plane passes nearer the origin than the point found, or
     nothing was found. Under `vmap` that costs nothing while no probe is followed. With `near`, the starts are that
-    point and others scattered around it by one standard deviation in each variable.
+    point and others scattered around it by one standard deviation in each variable. The nearest failures on up to
+    `branches` branches of the margin are starts too.
     """
     gradient_at, dimension = gradient_of(problem), problem.dimension
     at_origin = problem.margin(jnp.zeros(dimension))
     origin_fails = at_origin <= 0
+    modes = hidden_modes(problem, origin_fails, branches) if branches and starts else None
+    total = starts + 2 + (0 if modes is None else len(modes.points))
+    # Differences cannot place a point more finely than a share of their step.
+    blur = 0.0 if problem.step is None else problem.step / 10
     directions = jnp.vstack(
         [np.zeros(dimension), _directions(dimension, starts), _directions(dimension, 2 * dimension + 2)[-1]]
     )
@@ -119,25 +130,29 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
         """The point reached, its radius if it is a design point, a radius known to cross the surface, and the calls."""
         state = hlrf(gradient_at, start, origin_fails)
         point, radius = state.point, length(state.point)
-        safe_side, failed_side = jax.vmap(problem.margin)(point + np.array([[1e-4], [-1e-4]]) * state.normal)
+        converged = state.residual < STALLED_TOLERANCE + blur
+        across = np.array([[1.0], [-1.0]]) * (1e-4 + 2 * blur) * state.normal
+        safe_side, failed_side = jax.vmap(problem.margin)(point + across)
         facing = jnp.where(origin_fails, 1, -1) * dot(point, state.normal) > -1e-6
         good = (
-            state.converged
+            converged
             & ~(safe_side <= 0)
             & ~(failed_side > 0)
             & (facing | jnp.isnan(at_origin))
-            & is_minimum(gradient_at, state)
+            & is_minimum(hessian_times(problem, state.u), state)
         )
         # A search that stalls on the surface, as at a corner, shows that failure comes about that near.
-        stalled = ~state.converged & jnp.isfinite(state.residual) & (jnp.abs(state.distance) < 1e-3)
+        stalled = ~converged & jnp.isfinite(state.residual) & (jnp.abs(state.distance) < 1e-3)
         crossed = jnp.minimum(state.crossed, jnp.where(stalled, radius + 0.05, jnp.inf))
-        return point, jnp.where(good, radius, jnp.inf), crossed, state.calls + 2 + curvature_checks(dimension)
+        gradients = state.calls + curvature_checks(dimension)
+        return point, jnp.where(good, radius, jnp.inf), crossed, 2 + gradients * gradient_cost(problem)
 
     def start_at(index: Array, first_point: Array, first_radius: Array) -> Array:
-        """Start 0 is the origin and the last lies just off the first point, to run down from it if it is no minimum."""
+        """The origin; the probes; just off the first point, to run down from it if it is no minimum; the branches."""
         reach = jnp.where(jnp.isfinite(first_radius), _BEYOND * jnp.maximum(first_radius, 1.0), ladder[index])
         probe = reach * directions[index] if near is None else near + dimension**0.5 * directions[index]
-        return jnp.where(index > starts, first_point + 0.1 * directions[index], probe)
+        start = jnp.where(index > starts, first_point + 0.1 * directions[index], probe)
+        return start if modes is None else jnp.where(index > starts + 1, modes.points[index - starts - 2], start)
 
     def probe(point: Array, radius: Array) -> Array:
         """Which starts to follow, given where the first search ended."""
@@ -153,13 +168,17 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
             return jnp.where(steepness > 0, nearer & (elsewhere | crossed), crossed)
 
         promising = jax.lax.map(promises, directions[1:-1])
-        return jnp.concatenate([jnp.array([False]), thorough | lost | promising, lost[None]])
+        pending = jnp.concatenate([jnp.array([False]), thorough | lost | promising, lost[None]])
+        if modes is None:
+            return pending
+        new = _first_of_each(modes.points, modes.radius) & (lost | (length(modes.points - point) > 1e-2))
+        return jnp.concatenate([pending, new & (modes.radius < radius + jnp.where(thorough, _RIVAL_REACH, 0.0))])
 
     def follow(state: _Progress) -> _Progress:
         """One loop serves the first search and the later ones, so that the search is compiled once."""
         index = jnp.argmax(state.pending)
         point, radius, crossed, calls = attempt(start_at(index, *state.first))
-        this = jnp.arange(starts + 2) == index
+        this = jnp.arange(total) == index
         return _Progress(
             pending=jax.lax.cond(index == 0, lambda: probe(point, radius), lambda: state.pending & ~this),
             first=_either(index == 0, (point, radius), state.first),
@@ -171,12 +190,20 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
         )
 
     none = (jnp.zeros(dimension), jnp.full((), jnp.inf))
-    every = (jnp.zeros((starts + 2, dimension)), jnp.full(starts + 2, jnp.inf))
-    start = _Progress(jnp.arange(starts + 2) == 0, none, none, *every, none[1], jnp.array(1 + starts))
+    every = (jnp.zeros((total, dimension)), jnp.full(total, jnp.inf))
+    start = _Progress(
+        jnp.arange(total) == 0, none, none, *every, none[1], jnp.array(1 + starts * gradient_cost(problem))
+    )
     _, _, (point, best), points, radii, crossed, calls = jax.lax.while_loop(
         lambda state: state.pending.any(), follow, start
     )
 
+    jump = jnp.full((), -jnp.inf)
+    if modes is not None:
+        crossed, calls = jnp.minimum(crossed, modes.radius.min()), calls + modes.calls
+        # The steps of a rounded margin are jumps too, but lie on the tangent plane, which pf has counted.
+        apart = dot(modes.points, point) < best * (best - 0.5)
+        jump = jnp.max(jnp.where(apart, modes.log_probability, -jnp.inf))
     failure = jnp.where(
         jnp.isfinite(crossed),
         Status.NO_MINIMUM,
@@ -186,13 +213,19 @@ def search(problem: Problem, starts: int, thorough: Array | bool, near: Array | 
         point,
         points,
         radii,
-        jnp.where(jnp.isfinite(best) & (best <= crossed + 1e-4 * (1 + best)), Status.CONVERGED, failure),
+        jnp.where(jnp.isfinite(best) & (best <= crossed + 1e-4 * (1 + best) + blur), Status.CONVERGED, failure),
         calls,
+        jump,
     )
 
 
-def distinct(found: Search) -> Array:
+def distinct(found: Search, problem: Problem) -> Array:
     """Which of the points are design points that no earlier start reached."""
-    valid = jnp.isfinite(found.radius)
-    same = length(found.points[:, None] - found.points[None]) < 0.05
+    apart = 0.05 if problem.step is None else 0.05 + 5 * problem.step
+    return _first_of_each(found.points, found.radius, apart)
+
+
+def _first_of_each(points: Array, radius: Array, apart: Array | float = 0.05) -> Array:
+    valid = jnp.isfinite(radius)
+    same = length(points[:, None] - points[None]) < apart
     return valid & ~jnp.any(jnp.tril(same & valid[None], -1), axis=1)

@@ -33,7 +33,9 @@ def first_order(caisson: Caisson, width: float) -> tuple[dict[str, Mode], int]:
         warnings.simplefilter("ignore", ConvergenceWarning)  # the numbers are NaN, and the study says why
         system = system_form(series(Problem(stability, caisson, width)))
     modes = {name: Mode(*(getattr(system.components[name], key) for key in Mode.__annotations__)) for name in MODES}
-    likelier = min(modes.values(), key=lambda mode: mode.beta if system.converged else not math.isnan(mode.beta))
+    likelier = min(
+        modes.values(), key=lambda mode: np.nan_to_num(mode.beta, nan=np.inf if system.converged else -np.inf)
+    )
     return modes | {"failure": Mode(system.beta, system.pf, likelier.design_point, likelier.alpha)}, system.calls
 
 

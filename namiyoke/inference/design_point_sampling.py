@@ -9,8 +9,8 @@ from scipy.special import log_ndtr
 
 from namiyoke.inference.curvature import spread_at
 from namiyoke.inference.form import Point, given_points, local_points
+from namiyoke.inference.form.joint import joint_points
 from namiyoke.inference.form.search import MOST_DIMENSIONS, REASONS, STARTS, Status
-from namiyoke.inference.systems import joint_point
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
@@ -38,9 +38,9 @@ def find_points(margin: Evaluator) -> tuple[np.ndarray, str]:
     margin.calls += sum(calls for _, _, calls in searches)
     points = np.concatenate([points for points, _, _ in searches])
     if problem.system == "parallel":
-        joint, calls = joint_point(problem, list(points))
+        joints, calls = joint_points(problem, [points for points, _, _ in searches])
         margin.calls += calls
-        return (points[:0], REASONS[Status.NO_SURFACE]) if joint is None else (joint[None], "")
+        return (np.array(joints), "") if joints else (points[:0], REASONS[Status.NO_JOINT_POINT])
     faults = [status for _, status, _ in searches if status == Status.NO_MINIMUM or (status and not len(points))]
     return points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")], REASONS[faults[0]] if faults else ""
 

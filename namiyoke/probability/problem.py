@@ -81,7 +81,7 @@ class Problem:
         if not needs_rules(self.limit_state.traits, self.step):
             return self._evaluate(u)
         # One at a time, so that a derivative of the variables does not pass through the margin's solver.
-        return [self.differentiable(lambda problem, u, k=k: problem._evaluate(u)[k], u) for k in range(3)]
+        return [self.differentiable(_output(place), u) for place in range(3)]
 
     def with_differences(self, step: float = 1e-4) -> "Problem":
         """The same problem, with central differences in place of JAX's derivatives.
@@ -158,6 +158,10 @@ class Problem:
         problem.inputs, problem.chosen, problem.step = children
         problem.source = None
         return problem
+
+
+def _output(place: int) -> Callable[[Problem, Array], Array]:
+    return lambda problem, u: problem._evaluate(u)[place]
 
 
 @jax.jit

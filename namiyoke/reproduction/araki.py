@@ -32,7 +32,8 @@ def reproduce(seed: int) -> Reproduction:
 
     def solve(velocity: Any, scaled: dict[str, float] | None = None, **changes: Any) -> Any:
         stone = {f"stone__{key.replace('_', '__')}": _MEASURED[key] * factor for key, factor in (scaled or {}).items()}
-        return run(paper_case("reef", flow__velocity=velocity, **stone, **changes), seed=seed, target_cov=0.02).movement
+        case = paper_case("reef", flow__velocity=velocity, reef__direction="up", **stone, **changes)
+        return run(case, seed=seed, target_cov=0.02).movement
 
     def chances(*arguments: Any, **changes: Any) -> np.ndarray:
         return np.array([item.value for item in solve(*arguments, **changes)])

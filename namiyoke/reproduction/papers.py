@@ -1,9 +1,11 @@
 """The papers by name. Nothing here needs JAX until one is run."""
 
 import re
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from namiyoke.errors import ValidityWarning
 from namiyoke.studies.cases import choose
 
 if TYPE_CHECKING:
@@ -17,6 +19,8 @@ PAPERS = {
     "nagao-2011": "combination",
 }
 """Each with the study that it describes."""
+_AS_PUBLISHED = r"(waves\.rate|caisson\.width|caisson\.mound_depth|reef\.direction):"
+"""The keys of the warnings that the papers' own cases get. They advise a designer, and these cases must stay as is."""
 
 
 def select(name: str | None) -> list[str]:
@@ -32,4 +36,6 @@ def select(name: str | None) -> list[str]:
 
 def reproduce(paper: str, seed: int = 0) -> "Reproduction":
     """Compute one paper's numbers and findings."""
-    return import_module(f"namiyoke.reproduction.{paper.replace('-', '_')}").reproduce(seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _AS_PUBLISHED, ValidityWarning)
+        return import_module(f"namiyoke.reproduction.{paper.replace('-', '_')}").reproduce(seed)

@@ -7,9 +7,15 @@ from typing import NamedTuple
 from namiyoke.cases.schema import Table
 from namiyoke.models.factors import FLOOR
 
+LONGEST_PERIOD = 25.0
+"""Of ocean swell, in seconds."""
+
 
 class Range(NamedTuple):
-    """`what`, which the `key` sets, has this `value` and should be from `low` to `high` for the `subject`."""
+    """`what`, which the `key` sets, has this `value` and should be from `low` to `high` for the `subject`.
+
+    The `advice` says what to do if it is not.
+    """
 
     key: str
     what: str
@@ -17,21 +23,29 @@ class Range(NamedTuple):
     low: float
     high: float
     subject: str
+    advice: str = "Check the input and its unit; if it is right, confirm the result by other means"
 
 
 def outside(ranges: Iterable[Range]) -> tuple[str, ...]:
     """A warning for each value that is outside its range."""
     return tuple(
         f"{key}: {what}, {value:.{6 if low <= float(f'{value:.3g}') <= high else 3}g}, is outside the range "
-        f"{f'{low:g} to {high:g}' if high < math.inf else f'{low:g} and above'} of {subject}"
-        for key, what, value, low, high, subject in ranges
+        f"{f'{low:g} to {high:g}' if high < math.inf else f'{low:g} and above'} of {subject}. {advice}"
+        for key, what, value, low, high, subject, advice in ranges
         if not low <= value <= high
     )
 
 
+def wave_height_range(key: str, height: float) -> Range:
+    """For the 50-year significant wave height. The highest that buoys have measured are near 20 m."""
+    advice = "The model does not hold there; check the distribution's parameters, their units and the record"
+    return Range(key, "the 50-year wave's height in metres", height, 0, 20, "real seas", advice)
+
+
 def scatter_range(key: str, cov: float) -> Range:
     """For a normal variable that must be positive."""
-    return Range(key, "the cov", cov, 0, 0.25, f"a normal factor, which is held at {FLOOR} where it would be less")
+    subject = f"a normal factor, which is held at {FLOOR} where it would be less"
+    return Range(key, "the cov", cov, 0, 0.25, subject, "Check the scatter, for that lower tail may govern the result")
 
 
 def factor_ranges(uncertainty: Table, exempt: Collection[str] = ()) -> list[Range]:

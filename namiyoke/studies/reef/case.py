@@ -46,7 +46,7 @@ class Bed(Table):
 
     slope: BankSlope = 0.0
     model: Literal["force-balance", "three-sphere"] = "force-balance"
-    direction: Literal["up", "down"] = "up"
+    direction: Literal["up", "down", "either"] = "up"
     buoyancy: bool = True
 
 
@@ -80,8 +80,8 @@ class ReefCase(Case):
                 f"must be above flow.water_density, {self.flow.water_density:g}",
             )
         if self.reef.model == "three-sphere":
-            if self.reef.direction != "up":
-                raise Conflict("reef.direction", "the three-sphere stone may roll either way; remove it")
+            if self.reef.direction == "down":
+                raise Conflict("reef.direction", 'the three-sphere stone may roll either way; give "either"')
             if self.stone.resistance.distribution != "normal":
                 raise Conflict("stone.resistance.distribution", "the three-sphere model takes only the mean and std")
             if not self.stone.diameter.std:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 
 from namiyoke.probability.estimate import Estimate
+from namiyoke.studies.reef.movement import THREE_SPHERES
 from namiyoke.studies.result import Listing, Probabilities, StudyResult
 
 STATISTICS = ("resistance_mean", "resistance_std", "diameter_mean", "diameter_std")
@@ -35,8 +37,16 @@ class ReefResult(StudyResult):
     rolling_friction: dict[str, float] | None
     """The three-sphere model's `mean` and `std`, as the tilt test gives them."""
 
+    @property
+    def direction(self) -> str:
+        """In which a movement counts: "up" or "down" the slope, or "either", as it always is for three spheres."""
+        return "either" if self.case.reef.model == THREE_SPHERES else self.case.reef.direction
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"direction": self.direction}
+
     def heading(self) -> list[str]:
-        lines = [f"Model: {self.case.reef.model}, on a slope of {self.case.reef.slope:.3g}"]
+        lines = [f"Model: {self.case.reef.model}, on a slope of {self.case.reef.slope:.3g}, direction {self.direction}"]
         if self.floor is not None and self.floor > 1e-12:
             lines.append(f"The resistance's lower tail moves {self.floor:.2g} of the stones in still water: a floor")
         if self.rolling_friction:

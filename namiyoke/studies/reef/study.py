@@ -11,6 +11,7 @@ from namiyoke.models import physics
 from namiyoke.models.reef import Reef, force_balance, three_spheres
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.reef.case import ReefCase
+from namiyoke.studies.reef.checks import no_such_wave, other_direction
 from namiyoke.studies.reef.movement import THREE_SPHERES, integrated, sampled
 from namiyoke.studies.reef.result import STATISTICS, Movement, ReefResult, labelled
 from namiyoke.studies.reef.tilt_test import calibrate
@@ -21,6 +22,9 @@ RESULT = ReefResult
 _STEP = 0.12  # of the stone's own time scale, √(D/g′)
 _MOSTLY = 1 / 3
 _MOST_STEPS = 200_000
+_DIRECTIONS = {"up": 1.0, "down": -1.0, "either": -1.0}
+"""k. Either is the same event as down. A stone that a seaward flow leaves in place has f > 0 and Fz < W, and its margin
+against the shoreward flow is then greater by 2·sin θ·(f·Fx + W − Fz)."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +56,12 @@ def prepare(case: ReefCase) -> Prepared:
     steps = 4 * math.ceil(max(flow.period / (4 * _STEP * math.sqrt(diameter.mean / gravity)), 50))  # one is at the peak
     # A spread of 0 has no truncated or lognormal law; a tiny one gives the same probabilities.
     statistics = np.array([resistance.mean, max(resistance.std, 1e-7 * resistance.mean), diameter.mean, diameter.std])
-    reef = Reef(stone, statistics, 1.0 if bed.direction == "up" else -1.0, flow.period, flow.waves, steps)
+    reef = Reef(stone, statistics, _DIRECTIONS[bed.direction], flow.period, flow.waves, steps)
     ranges = [
         scatter_range("stone.diameter", diameter.std / diameter.mean),
         Range("reef.slope", "the slope", bed.slope, 0, 2 / 3, "a bank of loose stones"),
         Range("flow.lift", "the lift over the drag", flow.lift, 0, 1, "a lift in phase with the drag"),
+        Range("flow.velocity", "the velocity in m/s", max(flow.velocity), 0, 15, "flows under real waves"),
     ]
     if bed.model != THREE_SPHERES:
         return Prepared(case, reef, resistance.distribution, None, outside(ranges))
@@ -70,7 +75,7 @@ def prepare(case: ReefCase) -> Prepared:
         reef, chain = calibrate(reef)
     except ValueError as error:
         raise case.fault("stone.resistance", str(error)) from None
-    return Prepared(case, reef, THREE_SPHERES, chain, outside(ranges))
+    return Prepared(case, reef, THREE_SPHERES, chain, (*outside(ranges), *no_such_wave(case)))
 
 
 def model(prepared: Prepared) -> Callable[..., Array]:
@@ -111,7 +116,10 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ReefResult:
     dynamic = law == THREE_SPHERES
     return ReefResult(
         **provenance(case, method, seed, stop, spent, reason),
-        warnings=tuple(f"{note}, so the probability rests on the tail of its normal law" for note in notes),
+        warnings=(
+            *(f"{note}, so the probability rests on the tail of its normal law" for note in notes),
+            *other_direction(case, reef, law),
+        ),
         movement=tuple(movement),
         floor=None if dynamic else integrated(reef, law, 0.0)[0].value,
         rolling_friction=dict(zip(("mean", "std"), reef.statistics[:2].tolist(), strict=True)) if dynamic else None,

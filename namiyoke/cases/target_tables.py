@@ -52,9 +52,10 @@ class ArmorTarget(LimitTarget):
 
 
 class StabilityTarget(Target):
-    """For the width. `beta` is for one storm, and `probability` for the lifetime."""
+    """For the width. `beta` is for one storm, `annual_beta` for a year and `probability` for the lifetime."""
 
     beta: Annotated[float, Field(ge=0, le=7)] | None = None
+    annual_beta: Annotated[float, Field(ge=0, le=7)] | None = None
     probability: Probability | None = None
     least_cost: bool = False
 

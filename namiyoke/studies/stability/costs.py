@@ -46,6 +46,7 @@ def priced(case: StabilityCase, widths: np.ndarray, estimates: list[list[Estimat
                 sliding_probability=sliding,
                 overturning_probability=overturning,
                 failure_probability=either,
+                annual_failure_probability=at_least_once(either, case.waves.rate),
                 encounter_probability=at_least_once(either, case.storms),
                 expected_failures=_linear(either, 0.0, case.storms),
                 initial_cost=initial,

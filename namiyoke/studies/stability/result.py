@@ -1,25 +1,29 @@
 """What the stability study returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
+from scipy.special import ndtri
 
 from namiyoke.arrays import STATIC
 from namiyoke.probability.estimate import Estimate
-from namiyoke.studies.result import Listing, Probabilities, StudyResult
+from namiyoke.studies.result import Listing, Probabilities, StudyResult, plain
 from namiyoke.studies.section import DesignWave
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Width:
-    """The risk and the cost at one width. Probabilities are for one storm, and costs for a metre of breakwater."""
+    """The risk and the cost at one width. The first three probabilities are for one storm, and costs for a metre."""
 
     width: float
     sliding_probability: Estimate
     overturning_probability: Estimate
     failure_probability: Estimate
     """Of either."""
+    annual_failure_probability: Estimate
+    """Of any failure in a year."""
     encounter_probability: Estimate
     """Of any failure in the lifetime."""
     expected_failures: Estimate
@@ -64,16 +68,30 @@ class StabilityResult(Width, StudyResult):
 
     __repr__ = StudyResult.__repr__
 
+    @property
+    def annual_beta(self) -> float:
+        """−Φ⁻¹ of the probability of any failure in a year."""
+        return float(-ndtri(self.annual_failure_probability.value))
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"annual_beta": plain(self.annual_beta)}
+
     def heading(self) -> list[str]:
         return [
             f"Width {self.width:.2f} m, crest {self.crest_level:+.2f} m, lifetime {self.case.lifetime:g} years",
             *self.design_wave.describe(),
+            f"Annual β {self.annual_beta:.2f}, at {self.case.waves.rate:g} storm(s) a year",
             f"Least total cost {self.least_cost:,.0f} a metre, at a width of {self.least_cost_width:.1f} m "
             f"({self.least_cost_width / self.design_width:.2f} of the design width)",
         ]
 
     def rows(self) -> list[tuple[str, Estimate]]:
-        return [*labelled(self), ("P(fails in its life)", self.encounter_probability), ("Total cost", self.total_cost)]
+        return [
+            *labelled(self),
+            ("P(fails in its life)", self.encounter_probability),
+            ("Total cost", self.total_cost),
+            ("P(fails in a year)", self.annual_failure_probability),
+        ]
 
     def listings(self) -> list[Listing]:
         modes = [self.form["sliding"], self.form["overturning"]]

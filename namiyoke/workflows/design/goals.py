@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from namiyoke.probability.estimate import Estimate
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.lifetime.compound import repeated
 from namiyoke.studies.cases import study_of
 from namiyoke.studies.smooth import smooth
+from namiyoke.studies.stability.checks import beta_per_storm
 from namiyoke.studies.stability.costs import cost_terms
 from namiyoke.workflows.design.inputs import changed
 from namiyoke.workflows.design.sensitivity import mean_of_batches
@@ -45,6 +46,8 @@ class Plan(NamedTuple):
     """A prepared case, a seed and a stop to each gap and the samples spent."""
     goals: Callable[[Any], Sequence[tuple[str, Estimate, float]]]
     """A result of the study to each goal's name, estimate and target."""
+    warnings: tuple[str, ...] = ()
+    """Of a target that may not mean what the user takes it to."""
 
 
 def plan(case: Any, seed: int, stop: Stop) -> Plan:
@@ -108,8 +111,19 @@ def _cumulative(case: Any) -> Plan:
 def _stability(case: Any, seed: int, stop: Stop) -> Plan:
     """The least cost is one more goal: the width beyond which a wider caisson costs more than it saves."""
     target, study = case.target, study_of(case)
-    wanted = {} if target.beta is None else {0: float(ndtr(-target.beta))}
-    wanted |= {1: target.probability} if target.probability else {}
+    wanted: dict[str, tuple[float, float]] = {}  # by the result's row: the greatest probability, and in how many storms
+    if target.beta is not None:
+        wanted["P(either in a storm)"] = float(ndtr(-target.beta)), 1.0
+    if target.annual_beta is not None:
+        if (yearly := float(ndtr(-target.annual_beta))) >= case.waves.rate:
+            raise case.fault(
+                "target.annual_beta",
+                f"found {target.annual_beta:g}, which any width meets at {case.waves.rate:g} storms a year; "
+                f"must be above {-ndtri(case.waves.rate):.3g}",
+            )
+        wanted["P(fails in a year)"] = yearly, case.waves.rate
+    if target.probability:
+        wanted["P(fails in its life)"] = target.probability, case.storms
 
     def gaps(prepared: Any, seed: int, stop: Stop) -> tuple[list[Gap], int]:
         frozen, width = smooth(prepared, seed, stop), prepared.case.caisson.width
@@ -118,9 +132,8 @@ def _stability(case: Any, seed: int, stop: Stop) -> Plan:
         def derivative() -> Estimate:
             return mean_of_batches(width * frozen.gradient(0).model.breakwater.width)
 
-        # A lifetime's probability levels off towards 1, so it is sought as that of one storm.
-        most = {index: _per_storm(value, case.storms) if index else value for index, value in wanted.items()}
-        found = [_gap(frozen.risks[index][0], storm, value, derivative) for index, value in most.items()]
+        # The probability over many storms levels off towards 1, so it is sought as that of one storm.
+        found = [_gap(name, storm, _per_storm(*goal), derivative) for name, goal in wanted.items()]
         if target.least_cost:
             initial, _, repairs = cost_terms(prepared.case, width * np.exp([-1e-5, 1e-5]))
             expense, fall = np.diff(initial + repairs * storm.value)[0] / 2e-5, derivative()
@@ -131,19 +144,25 @@ def _stability(case: Any, seed: int, stop: Stop) -> Plan:
         return found, frozen.samples
 
     def goals(result: Any) -> list[Any]:
-        return [(*result.rows()[2 + index], most) for index, most in wanted.items()]
+        return [(name, dict(result.rows())[name], most) for name, (most, _) in wanted.items()]
 
     prepared = study.prepare(case)
     rough = replace(stop, target_cov=0.05, progress=None)
     # The curve finds the lowest of several minima, and the search then refines it.
     start = study.solve(prepared, "importance", seed, rough).least_cost_width if target.least_cost else None
     return Plan(
-        "width", start or prepared.case.caisson.width, 30.0, lambda x: changed(case, {"caisson.width": x}), gaps, goals
+        "width",
+        start or prepared.case.caisson.width,
+        30.0,
+        lambda x: changed(case, {"caisson.width": x}),
+        gaps,
+        goals,
+        beta_per_storm(case),
     )
 
 
-def _per_storm(lifetime: float, storms: float) -> float:
-    return brentq(lambda chance: repeated(chance, storms) - lifetime, 0, 1, xtol=1e-30, rtol=1e-12)
+def _per_storm(overall: float, storms: float) -> float:
+    return brentq(lambda chance: repeated(chance, storms) - overall, 0, 1, xtol=1e-30, rtol=1e-12)
 
 
 def _reef(case: Any) -> Plan:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from namiyoke.errors import ConvergenceWarning
+from namiyoke.errors import ConvergenceWarning, ValidityWarning
 from namiyoke.probability.estimate import student
 from namiyoke.runtime.stopping import Progress, Stop
 from namiyoke.runtime.streams import Stream, stream_key
@@ -51,6 +51,8 @@ def design(
     seed, stop = checked(seed, target_cov, budget, None)
     with stopwatch() as seconds:
         problem = plan(loaded, seed, stop)
+        for message in problem.warnings:
+            warnings.warn(message, ValidityWarning, stacklevel=2)
         found = _search(problem, seed, stop, progress)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # its reason is passed on below
@@ -63,7 +65,7 @@ def design(
     return DesignResult(
         **provenance(check.case, method, seed, stop, found.samples + check.samples, reason),
         seconds=seconds,
-        warnings=check.warnings,
+        warnings=(*problem.warnings, *check.warnings),
         steps=(f"{found.steps} step(s) from a {problem.variable} of {problem.start:.4g}",),
         variable=problem.variable,
         size=student(size, size * found.error, 30, ceiling=math.inf),

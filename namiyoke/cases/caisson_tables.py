@@ -10,9 +10,9 @@ from namiyoke.constants import SEA_UNIT_WEIGHT
 
 
 class WallStorms(Storms):
-    """The offshore storms, and their angle to the wall."""
+    """The offshore storms, and their angle to either side of the wall's normal."""
 
-    angle: Annotated[float, Field(ge=0, le=90)] = 0.0
+    angle: Annotated[float, Field(ge=-90, le=90)] = 0.0
 
 
 class Material(Table):

@@ -10,12 +10,13 @@ from jax import Array
 from namiyoke.arrays import Real
 from namiyoke.cases.schema import Table
 from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD, STEEPEST, Extremes, LifetimeCase
+from namiyoke.constants import GRAVITY
 from namiyoke.models import physics
 from namiyoke.models.factors import Factor
 from namiyoke.probability import normal
 from namiyoke.probability.marginals import Marginal, extreme_law
 from namiyoke.runtime.kernels import kernel
-from namiyoke.studies.validity import Range
+from namiyoke.studies.validity import LONGEST_PERIOD, Range, wave_height_range
 
 _surf_zone = kernel(physics.surf_zone)
 
@@ -81,10 +82,13 @@ def factors(uncertainty: Table) -> dict[str, Factor]:
 
 
 def sea_ranges(case: LifetimeCase, sea: Sea, level: float) -> list[Range]:
-    """Those of the surf-zone model at the design water `level`, and that of the storms' tail."""
+    """Those of the surf-zone model at the design water `level`, and those of the storms."""
     waves, site, surf = case.waves, case.site, "Goda's surf-zone model"
     steepness_key = "waves.period" if waves.period else "waves.steepness"
+    period = math.sqrt(sea.height / (float(sea.surf.steepness) * GRAVITY / (2 * math.pi)))
     ranges = [
+        wave_height_range("waves.scale", sea.height),
+        Range(steepness_key, "the 50-year wave's period in seconds", period, 0, LONGEST_PERIOD, "wind waves and swell"),
         Range("site.seabed_slope", "the slope", site.seabed_slope, 0, 0.1, surf),
         Range(steepness_key, "the steepness H0/L0", float(sea.surf.steepness), 0.005, 0.08, surf),
         Range("site.depth", "the depth over the 50-year H0", (site.depth + level) / sea.height, 0.5, math.inf, surf),

@@ -115,6 +115,10 @@ class StudyResult(Result):
         """The main estimates, each with its label."""
         raise NotImplementedError
 
+    def beyond_the_model(self) -> tuple[str, ...]:
+        """Warnings where the estimates themselves show that the model has stopped holding."""
+        return ()
+
     def tables(self) -> list[Listing]:
         rows = [
             (

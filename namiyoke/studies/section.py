@@ -1,4 +1,4 @@
-"""From a caisson's case to the models' `Breakwater`: the design wave, the default crest and width, and ranges."""
+"""From a caisson's case to the models' `Breakwater`: the design wave, the default crest and width, and checks."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,9 @@ from namiyoke.arrays import Real
 from namiyoke.models import physics
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.runtime.kernels import kernel
+from namiyoke.studies.caisson_checks import impulsive_breaking, overturning
 from namiyoke.studies.offshore import Sea, design_sea, factors, sea_ranges
+from namiyoke.studies.storm_checks import CAISSON_SHARE, lesser_storm, omitted_storms
 from namiyoke.studies.validity import Range, factor_ranges, outside
 
 
@@ -49,20 +51,24 @@ class Section:
     design_width: float
     """The least that meets the safety factor; infinite if none does."""
     warnings: tuple[str, ...]
+    range_warnings: tuple[str, ...]
+    """Those of the `warnings` that are about an input's range, and so hold for any width and lifetime."""
 
 
-def prepare(case: Any, level: float | None = None) -> Section:
+def prepare(case: Any, level: float | None = None, *, models_overturning: bool = False) -> Section:
     """Work out what the case leaves open. Raises `CaseError` for a fault that only the physics shows.
 
-    The design water `level` is by default the case's `site.tide`.
+    The design water `level` is by default the case's `site.tide`. Overturning is checked by its safety factor, and
+    the warning says whether the study `models_overturning`.
     """
     waves, site, caisson = case.waves, case.site, case.caisson
     sea, level = design_sea(case), site.tide if level is None else level
     draft = assemble(case, sea, level)
-    sized = _size(
+    sized, checks = _size(
         draft, caisson.section_unit_weight, caisson.safety_factor, approximate=caisson.design_waves == "approximate"
     )
     crest_level, width, least, *rest = sized.tolist()
+    lesser_share, *breaking = checks.tolist()
     if not width <= 1e4:
         raise case.fault(
             "caisson.width",
@@ -76,11 +82,18 @@ def prepare(case: Any, level: float | None = None) -> Section:
     breakwater = jax.device_put(draft._replace(crest_level=crest_level, width=width))
     ranges = [
         *sea_ranges(case, sea, level),
-        Range("waves.angle", "the angle", waves.angle, 0, 60, "Goda's pressure formula"),
+        Range("waves.angle", "the angle", waves.angle, -60, 60, "Goda's pressure formula"),
         Range("caisson.friction", "the friction", caisson.friction, 0.3, 1, "concrete on rubble or a friction mat"),
         *factor_ranges(case.uncertainty, exempt=("tide", "force_accuracy")),
     ]
-    return Section(filled, breakwater, design, least, outside(ranges))
+    range_warnings = outside(ranges)
+    notes = (
+        *range_warnings,
+        *overturning(width, design.overturning_safety_factor, caisson.safety_factor, modelled=models_overturning),
+        *impulsive_breaking(*breaking),
+        *omitted_storms(case, lesser_share, CAISSON_SHARE),
+    )
+    return Section(filled, breakwater, design, least, notes, range_warnings)
 
 
 def assemble(case: Any, sea: Sea, level: Real) -> Breakwater:
@@ -107,8 +120,11 @@ def assemble(case: Any, sea: Sea, level: Real) -> Breakwater:
 
 
 @partial(kernel, static=("approximate",))
-def _size(draft: Breakwater, unit_weight: float, safety_factor: float, *, approximate: bool) -> Array:
-    """The crest and the width (sized where `draft` has NaN), the design width, and the rest of a `DesignWave`."""
+def _size(draft: Breakwater, unit_weight: float, safety_factor: float, *, approximate: bool) -> tuple[Array, Array]:
+    """The crest and the width (sized where `draft` has NaN), the design width, and the rest of a `DesignWave`.
+
+    Then, for the checks: a lesser storm's Hmax over the 50-year one, αI, α2, and the force over that with α2 alone.
+    """
     height, depth, surf = draft.design_height, draft.depth + draft.tide, draft.surf
     if approximate:
         significant, highest = physics.approximate_heights(height, depth, surf.steepness, surf.slope)
@@ -123,4 +139,8 @@ def _size(draft: Breakwater, unit_weight: float, safety_factor: float, *, approx
     safety = physics.safety_factors(
         wall._replace(width=width), highest, unit_weight=unit_weight, friction=draft.friction
     )
-    return jnp.stack([crest_level, width, least, wall.period, significant, highest, *safety])
+    lesser, greatest = surf.highest_height(jnp.stack([lesser_storm(draft.offshore, height), height]), depth)
+    load = physics.goda_pressure(wall, highest)
+    ordinary = physics.goda_pressure(wall._replace(impulsive_factor=jnp.zeros(())), highest)
+    checks = [lesser / greatest, load.alpha_impulsive, load.alpha_2, load.force / ordinary.force]
+    return jnp.stack([crest_level, width, least, wall.period, significant, highest, *safety]), jnp.stack(checks)

@@ -34,6 +34,8 @@ class Smooth(Protocol):
     """Each with its name, as the study's default method finds them."""
     samples: int
     fault: str
+    warnings: tuple[str, ...]
+    """Where the risks show that the model has stopped holding."""
 
     def values(self, model: Any, storms: float) -> np.ndarray:
         """The risks of a nearby model, on the frozen numbers."""

@@ -87,6 +87,7 @@ def solved(case: Case, options: Options, progress: Progress | None, announce: Ca
             result = study.solve(prepared, method, seed, stop)
         else:
             result = solve_over(prepared, options.posterior, method, seed, stop)
+    result = replace(result, warnings=(*result.warnings, *result.beyond_the_model()))
     for message in result.warnings:
         announce(message)
     if INTERRUPTED.is_set():

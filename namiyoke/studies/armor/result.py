@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from namiyoke.probability.estimate import Estimate, Exceedance
+from namiyoke.studies.armor.checks import destroyed
 from namiyoke.studies.result import Listing, Probabilities, StudyResult
 
 
@@ -54,6 +55,9 @@ class ArmorResult(StudyResult):
             f"Blocks of {self.mass:.3g} t, lifetime {self.case.lifetime:g} years",
             f"50-year wave at the structure: H1/3 {self.design_wave_height:.2f} m",
         ]
+
+    def beyond_the_model(self) -> tuple[str, ...]:
+        return destroyed(self.expected_damage.value)
 
     def rows(self) -> list[tuple[str, Estimate]]:
         return [

@@ -40,6 +40,7 @@ class Smooth:
         result = study.solve(prepared, "importance", seed, stop)
         self.model, self.fault, self.samples = prepared.armor, result.reason, result.samples
         self.risks = [*labelled(result.exceedance), ("Expected damage", result.expected_damage)]
+        self.warnings = result.beyond_the_model()
         self._prepared, self._seed, self._chunks = prepared, seed, BATCHES * rounds(stop, 8)
         self._terms = math.ceil(case.storms)
         self._proposal = cache(self._fit)

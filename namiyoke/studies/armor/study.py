@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -23,6 +24,7 @@ from namiyoke.studies.armor.lifetimes import Tally, chunks
 from namiyoke.studies.armor.result import ArmorResult, Quantile, Yearly, labelled
 from namiyoke.studies.offshore import Sea, design_sea, factors, sea_ranges
 from namiyoke.studies.result import provenance, shortfall
+from namiyoke.studies.storm_checks import ARMOR_SHARE, lesser_storm, omitted_storms
 from namiyoke.studies.validity import Range, factor_ranges, outside
 
 RESULT = ArmorResult
@@ -58,7 +60,7 @@ def prepare(case: ArmorCase) -> Prepared:
     """Find the design wave, and size the blocks if the case does not."""
     sea, site, blocks = design_sea(case), case.site, case.armor
     formula = assemble(case, sea).formula
-    height, sized = map(float, _size(sea.surf, sea.height, site.depth + site.tide_range, blocks.design_damage, formula))
+    height, sized, lesser = map(float, _size(sea, site.depth + site.tide_range, blocks.design_damage, formula))
     mass = blocks.mass or sized
     subject = "a formula for blocks that are moved one by one"
     ranges = [
@@ -66,8 +68,9 @@ def prepare(case: ArmorCase) -> Prepared:
         Range("armor.mass", "the mass over that sized for the design wave", mass / sized, 0.3, math.inf, subject),
         *factor_ranges(case.uncertainty),
     ]
+    notes = (*outside(ranges), *omitted_storms(case, lesser / height, ARMOR_SHARE))
     filled = case.model_copy(update={"armor": blocks.model_copy(update={"mass": mass})})
-    return Prepared(filled, jax.device_put(assemble(filled, sea)), height, outside(ranges))
+    return Prepared(filled, jax.device_put(assemble(filled, sea)), height, notes)
 
 
 def assemble(case: ArmorCase, sea: Sea) -> Armor:
@@ -88,11 +91,11 @@ def assemble(case: ArmorCase, sea: Sea) -> Armor:
 
 
 @kernel
-def _size(
-    surf: physics.SurfZone, offshore: float, depth: float, damage: float, formula: dict[str, float]
-) -> tuple[Array, Array]:
-    height = surf.significant_height(offshore, depth)
-    return height, physics.block_mass(height, damage=damage, **formula)
+def _size(sea: Sea, depth: float, damage: float, formula: dict[str, float]) -> tuple[Array, Array, Array]:
+    """The design H1/3 at the structure, the mass that it needs, and a lesser storm's H1/3."""
+    offshore = jnp.stack([sea.height, lesser_storm(sea.offshore, sea.height)])
+    height, lesser = sea.surf.significant_height(offshore, depth)
+    return height, physics.block_mass(height, damage=damage, **formula), lesser
 
 
 def model(prepared: Prepared) -> Callable[..., Array]:

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri
 
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD
 from namiyoke.models.combination import Actions, combination, return_score, simplified_score, weibull_correlation
 from namiyoke.probability import families, marginals
 from namiyoke.probability.estimate import Estimate
@@ -28,6 +29,7 @@ from namiyoke.studies.combination.case import CombinationCase
 from namiyoke.studies.combination.exact import exceedance, most_likely, pairs_at, return_value
 from namiyoke.studies.combination.result import CombinationResult, Pair
 from namiyoke.studies.result import provenance, shortfall
+from namiyoke.studies.validity import Range, outside, wave_height_range
 
 RESULT = CombinationResult
 _COMPANION_YEARS = 5.0  # DNV's
@@ -72,7 +74,12 @@ def prepare(case: CombinationCase) -> Prepared:
         raise case.fault(
             "effect", f"its {case.return_period:g}-year value is {level:g}; the waves or the wind must be above 0"
         )
-    return Prepared(case, actions, level)
+    wave, wind = np.asarray(pairs_at(actions, np.full((2, 2), -ndtri(1 / DESIGN_RETURN_PERIOD))))[0, :2].tolist()
+    ranges = [
+        wave_height_range("waves", wave),
+        Range("wind", "the 50-year wind's speed in m/s", wind, 0, 100, "real storms"),
+    ]
+    return Prepared(case, actions, level, outside(ranges))
 
 
 @kernel

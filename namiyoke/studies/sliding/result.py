@@ -9,6 +9,7 @@ import jax
 
 from namiyoke.arrays import STATIC
 from namiyoke.probability.estimate import Estimate, Exceedance
+from namiyoke.studies.caisson_checks import off_the_mound
 from namiyoke.studies.result import Probabilities, StudyResult
 from namiyoke.studies.section import DesignWave
 
@@ -51,6 +52,9 @@ class SlidingResult(StudyResult):
             f"Width {self.width:.2f} m, crest {self.crest_level:+.2f} m, lifetime {self.case.lifetime:g} years",
             *self.design_wave.describe(),
         ]
+
+    def beyond_the_model(self) -> tuple[str, ...]:
+        return off_the_mound(self.expected_sliding.value, self.case.caisson.width)
 
     def rows(self) -> list[tuple[str, Estimate]]:
         return [

@@ -14,6 +14,7 @@ from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
+from namiyoke.studies.caisson_checks import off_the_mound
 from namiyoke.studies.offshore import traced_sea
 from namiyoke.studies.result import shortfall
 from namiyoke.studies.section import Section, assemble
@@ -31,6 +32,7 @@ class Smooth:
         passing = labelled(exceedances(risk.exceedance, self.integrator.limits))
         self.model, self.risks = section.breakwater, [*passing, ("Expected sliding (m)", risk.expected_sliding)]
         self.fault = risk.fault or shortfall(passing, stop, f"{risk.storms:,} storms")
+        self.warnings = off_the_mound(risk.expected_sliding.value, section.case.caisson.width)
         sobol = SobolPoints(len(STORM_VARIABLES) + 2, BATCHES, generator(seed, 3))
         self.u, self.shifts, weights = draw(sobol, proposal, PULLED * rounds(stop, 1))
         self.weights, self.samples = weights[:, 0], risk.storms + len(self.u)

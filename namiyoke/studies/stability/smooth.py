@@ -33,6 +33,7 @@ class Smooth:
         self.model, self.samples = jax.device_put(prepared.caisson), result.samples
         self.risks = [labelled(result)[2], ("P(fails in its life)", result.encounter_probability)]
         self.fault = shortfall(self.risks, stop, f"{result.samples:,} storms")
+        self.warnings: tuple[str, ...] = ()
         self._proposal = proposal_for(prepared.caisson, np.full(2, result.width))
         self._seed, self._chunks, self._storms = seed, BATCHES * rounds(stop, 3), prepared.case.storms
 

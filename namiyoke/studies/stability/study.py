@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from namiyoke.studies import section
 from namiyoke.studies.offshore import distribution, return_value
 from namiyoke.studies.result import provenance, shortfall
 from namiyoke.studies.stability.case import StabilityCase
+from namiyoke.studies.stability.checks import no_such_surge
 from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
 from namiyoke.studies.stability.probabilities import first_order, sampled
 from namiyoke.studies.stability.result import StabilityResult, labelled
@@ -49,7 +50,8 @@ def prepare(case: StabilityCase) -> Prepared:
             case.caisson.check_crest(level, "high tide plus the 50-year surge")
         except Conflict as conflict:
             raise case.fault(conflict.key, str(conflict)) from None
-    sized = section.prepare(case, level)
+    sized = section.prepare(case, level, models_overturning=True)
+    sized = replace(sized, warnings=(*sized.warnings, *no_such_surge(level - case.site.tide_range)))
     return Prepared(**vars(sized), caisson=Caisson(sized.breakwater, case.site.tide_range, surge))
 
 

@@ -122,7 +122,8 @@ def _updates(
         else:
             reason = result.reason
             means[group] = {name: e.with_chain_error(posterior.effective_size(group)) for name, e in found.items()}
-            notes += result.warnings * (group == "posterior")
+            if group == "posterior":
+                notes += [*result.warnings, *result.beyond_the_model()]
         if reason and group == "posterior":
             fault = f"in the risk over the posterior, {reason}"
         elif reason:

@@ -15,7 +15,7 @@ from jax import Array
 from scipy.optimize import least_squares
 
 from namiyoke.arrays import STATIC
-from namiyoke.errors import CaseError, ConvergenceWarning
+from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
 from namiyoke.inference.form import form
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.force_balance import FACTORS, design_storm, factored_width, unit_weight
@@ -24,8 +24,8 @@ from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.timing import stopwatch
 from namiyoke.studies.cases import CaseSource
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, plain, versions
+from namiyoke.studies.section import prepare
 from namiyoke.workflows.overrides import load_sites
-from namiyoke.workflows.run import prepare
 
 _PULL = 0.05
 """Several sets of factors give nearly the same widths. To choose among them, a factor that is 10% from its mean value
@@ -108,7 +108,11 @@ def partial_factors(sites: Iterable[CaseSource] | str | os.PathLike[str], *, bet
         raise CaseError(f"beta: found {beta!r}; must be above 0 and at most 6")
     cases = load_sites([Path(sites)] if isinstance(sites, str | os.PathLike) else sites)
     with stopwatch() as seconds:
-        each = [jax.device_get(prepare(case).breakwater._replace(offshore=None)) for case in cases]
+        sections = [prepare(case) for case in cases]
+        for section in sections:
+            for message in section.range_warnings:
+                warnings.warn(message, ValidityWarning, stacklevel=2)
+        each = [jax.device_get(section.breakwater._replace(offshore=None)) for section in sections]
         family = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
         plain_rule = np.array([[1 / case.caisson.safety_factor, 1, 1, 1] for case in cases])
         before = _designs(family, plain_rule, beta)

@@ -9,7 +9,7 @@ import numpy as np
 
 from namiyoke.arrays import STATIC
 from namiyoke.cases.sea_tables import LifetimeCase
-from namiyoke.errors import ConvergenceWarning
+from namiyoke.errors import ConvergenceWarning, ValidityWarning
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.runtime.stopping import Progress
 from namiyoke.runtime.timing import stopwatch
@@ -106,6 +106,8 @@ def sensitivity(
     with stopwatch() as seconds:
         prepared = prepare(loaded)
         frozen, given = smooth(prepared, seed, stop), inputs(prepared.case)
+        for message in frozen.warnings:
+            warnings.warn(message, ValidityWarning, stacklevel=2)
         jacobian, risks = model_jacobian(frozen.build, prepared.case), []
         for index, (name, risk) in enumerate(frozen.risks):
             slopes = _by_input(frozen.gradient(index), jacobian, given) * (1 if risk.cov < 0.5 else math.nan)
@@ -125,7 +127,7 @@ def sensitivity(
     return SensitivityResult(
         **provenance(prepared.case, method, seed, stop, frozen.samples, reason),
         seconds=seconds,
-        warnings=prepared.warnings,
+        warnings=(*prepared.warnings, *frozen.warnings),
         inputs=given,
         risks=tuple(risks),
         design_points=tuple(points),

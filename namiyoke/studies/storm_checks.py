@@ -1,0 +1,37 @@
+"""Whether the storms that a case of annual maxima leaves out would add to its risk."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from namiyoke.arrays import Real
+from namiyoke.cases.sea_tables import LifetimeCase
+from namiyoke.models.factors import FLOOR
+from namiyoke.probability.marginals import Marginal
+
+CAISSON_SHARE = 0.8
+"""Of the 50-year Hmax. Above it, annual maxima understate a caisson's risk by more than about a tenth."""
+ARMOR_SHARE = 0.7
+"""Of the 50-year H1/3. Above it, annual maxima understate the damage by more than about a tenth."""
+_LESSER_SCORE = -1.1015
+"""Φ⁻¹(e⁻²). If storms come at random, two a year pass this quantile of the annual maximum."""
+_FEW_STORMS = 3  # a year
+
+
+def lesser_storm(offshore: Marginal, design_height: Real) -> Array:
+    """The offshore height of a storm that annual maxima leave out in most years."""
+    return jnp.maximum(offshore.from_standard(_LESSER_SCORE), FLOOR * design_height)
+
+
+def omitted_storms(case: LifetimeCase, share: float, most: float) -> list[str]:
+    """A warning if the case has about one storm a year, and those that it leaves out would add to the risk.
+
+    At the structure, the `lesser_storm` is `share` times as high as the 50-year one. It counts above the share `most`.
+    """
+    if case.waves.rate >= _FEW_STORMS or share <= most:
+        return []
+    return [
+        f"waves.rate: the case has {case.waves.rate:g} storm(s) a year, but at the structure a lesser storm is "
+        f"{share:.0%} as high as the 50-year one, as happens where breaking limits the waves. The lesser storms then "
+        "count, and annual maxima leave them out, so the risk is too low. Describe every storm over a low threshold, "
+        "five or more a year, with their waves.rate; `namiyoke fit` finds both from a record"
+    ]

@@ -5,6 +5,10 @@ class CaseError(ValueError):
     """A case or an option cannot be used. The message names the key, what was found and what is allowed."""
 
 
+class ClusterLost(CaseError):
+    """The scheduler or the workers of a Dask cluster were lost in the middle of the work."""
+
+
 class ValidityWarning(UserWarning):
     """An input is outside the range in which a formula is trusted."""
 

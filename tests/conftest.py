@@ -15,10 +15,15 @@ if "PYTEST_XDIST_WORKER" not in os.environ:
 import jax
 from hypothesis import HealthCheck, settings
 
-import namiyoke  # noqa: F401  (turns on 64-bit mode)
+from namiyoke.files.caches import heal_compilation_cache  # importing the package turns on 64-bit mode
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 assert jax.config.jax_enable_x64
+
+
+def pytest_runtest_setup():
+    """Pytest resets the handling of warnings for each test, and with it what the package set up on import."""
+    heal_compilation_cache()

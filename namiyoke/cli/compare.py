@@ -36,6 +36,6 @@ def compare(
 
         names = [name.strip() for entry in method for name in entry.split(",")] if method else None
         options: dict[str, Any] = {"budgets": budget or BUDGETS, "repeats": repeats, "seed": seed}
-        with long_run(out, restart, cluster, "compare", loaded, names, options) as folder, progress_bar() as progress:
-            dataset = namiyoke.compare(loaded, names, **options, checkpoint=folder, progress=progress)
-        finish(Comparison(dataset, loaded), as_json, out)
+        with long_run(out, restart, cluster) as checkpoint, progress_bar() as progress:
+            dataset = namiyoke.compare(loaded, names, **options, checkpoint=checkpoint, progress=progress)
+        finish(Comparison(dataset, loaded), as_json, out, checkpoint=checkpoint)

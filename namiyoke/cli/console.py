@@ -1,21 +1,27 @@
-"""What every command does around its work: errors, warnings, progress and the compilation cache."""
+"""What every command does around its work: errors, warnings, progress, and saving the result."""
 
+import logging
 import os
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
+from namiyoke.cli.streams import emit, emit_tables, say
 from namiyoke.errors import CaseError
-from namiyoke.files.output import make_folder
-from namiyoke.report.terminal import printable, show
+from namiyoke.files.caches import use_compilation_cache
+from namiyoke.files.output import Content, Spare, make_folder, save
+from namiyoke.report.terminal import printable
+
+if TYPE_CHECKING:
+    from namiyoke.runtime.checkpoints import Held
 
 BAD_INPUT = 2
 MISSED_TARGET = 3
@@ -24,13 +30,19 @@ _QUIET_SECONDS = 1.0  # a shorter run shows no progress
 _LOG_SECONDS = 10.0  # between lines of progress, where standard error is not a terminal
 
 
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(printable(record.getMessage()))
+
+
 @contextmanager
 def plain_messages() -> Iterator[None]:
-    """Print warnings, and the refusal of bad input, as plain lines on standard error."""
+    """Print notices, warnings, and the refusal of bad input, as plain lines on standard error."""
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        print(f"warning: {printable(str(message))}", file=sys.stderr)
+        say(f"warning: {printable(str(message))}")
 
+    logging.getLogger("namiyoke").addHandler(notices := _Notices())
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
@@ -38,6 +50,8 @@ def plain_messages() -> Iterator[None]:
         except CaseError as error:
             report_error(str(error))
             raise typer.Exit(BAD_INPUT) from None
+        finally:
+            logging.getLogger("namiyoke").removeHandler(notices)
 
 
 @contextmanager
@@ -54,28 +68,30 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
         if time.monotonic() < due:
             return
         if console.is_terminal:
-            bar.start()
-            bar.update(task, completed=done)
+            with suppress(OSError):  # the terminal may have gone
+                bar.start()
+                bar.update(task, completed=done)
         else:
-            print(f"sampling: {done:.0%}", file=sys.stderr, flush=True)
+            say(f"sampling: {done:.0%}")
             due += _LOG_SECONDS
 
     try:
         yield update
     finally:
         if bar.live.is_started:
-            bar.stop()
+            with suppress(OSError):
+                bar.stop()
 
 
 def report_error(message: str) -> None:
     """On standard error."""
     for line in printable(message).splitlines():
-        print(line if line.startswith(" ") else f"error: {line}", file=sys.stderr)
+        say(line if line.startswith(" ") else f"error: {line}")
 
 
 def begin(out: Path | None, file: Path | None = None, keep: Iterable[Path] = ()) -> None:
     """Make sure, before the work, that its output can be written: to the folder `out`, or to one `file`."""
-    if file and (file.is_dir() or (file.exists() and any(file.samefile(path) for path in keep))):
+    if file and (os.path.isdir(file) or (os.path.exists(file) and any(file.samefile(path) for path in keep))):
         raise CaseError(f"--out: {file} is a folder or an input; give another name")
     if out and not file and any((out / "batch.csv").resolve() == path.resolve() for path in keep):
         raise CaseError(f"--out: the results would replace the input {out / 'batch.csv'}; give another folder")
@@ -85,35 +101,58 @@ def begin(out: Path | None, file: Path | None = None, keep: Iterable[Path] = ())
 
 
 def finish(
-    result: Any, as_json: bool, out: Path | None, *, printed: str | None = None, bad_input: bool = False
+    result: Any,
+    as_json: bool,
+    out: Path | None,
+    *,
+    files: Iterable[tuple[Path, Content]] = (),
+    printed: str | None = None,
+    checkpoint: "Held | None" = None,
+    bad_input: bool = False,
 ) -> None:
-    """Print the result, write its report, and exit with `MISSED_TARGET` if it did not converge."""
-    from namiyoke.report.folder import json_text, write_report
+    """Write the result, then print it, and delete its checkpoint only if it has reached its place.
 
-    if as_json or printed:
-        print(printed or json_text(result), end="", flush=True)
-    else:
-        show(result, Console(highlight=False))
-    if out:
-        print(f"wrote {write_report(result, out)}", file=sys.stderr)
-    if bad_input or not result.converged:
-        raise typer.Exit(BAD_INPUT if bad_input else MISSED_TARGET)
+    Args:
+        result: What the command found.
+        as_json: Whether to print its document, and not its tables.
+        out: The folder for its report.
+        files: Others to write, before the report.
+        printed: CSV to print in place of the tables.
+        checkpoint: That of the run.
+        bad_input: Whether some of the input could not be run.
 
+    Raises:
+        typer.Exit: With `MISSED_TARGET` if it did not converge, and `BAD_INPUT` if it had to be kept elsewhere.
+    """
+    from namiyoke.report.folder import json_text, page_path, report_files
 
-def cache_folder() -> Path | None:
-    """The user's, if it can be written to."""
+    files, faults = list(files), []
+    is_written = bool(out or files)
     try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "namiyoke"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None
-
-
-def use_compilation_cache() -> None:
-    """Keep compiled kernels in the user's cache folder, if JAX has been given no other."""
-    import jax
-
-    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder()):  # type: ignore[attr-defined]
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        save(chain(files, report_files(result, out) if out else ()))
+    except CaseError as error:
+        faults.append(str(error))
+    is_safe = not faults
+    try:
+        if as_json or printed:
+            emit(printed or json_text(result))
+        else:
+            emit_tables(result)
+    except OSError as error:
+        message = f"standard output cannot be written: {error.strerror}"
+        if not is_written:
+            name = f"{result.COMMAND}.{'csv' if printed else 'json'}"
+            is_safe, message = False, f"{message}; {Spare().keep(name, printed or json_text(result))}"
+        if not isinstance(error, BrokenPipeError):
+            faults.append(message)
+        elif not is_written:  # a reader such as `head` has had enough, which is no fault
+            say(printable(message))
+    if out and is_safe:
+        say(f"wrote {page_path(result, out)}")
+    report_error("\n".join(faults))
+    if checkpoint and is_safe:
+        checkpoint.release()
+    elif checkpoint and checkpoint.exists():
+        say(f"the checkpoint stays in {checkpoint.folder}, and the same command will resume from it")
+    if faults or bad_input or not result.converged:
+        raise typer.Exit(BAD_INPUT if faults or bad_input else MISSED_TARGET)

@@ -41,9 +41,9 @@ def calibrate(
             result = namiyoke.calibrate(
                 loaded, observations, seed=seed, target_cov=target_cov, progress=progress, **effort
             )
-        if file:
-            result.posterior.save(file)
-        finish(result, as_json, None if file else out)
+        from namiyoke.inference.bayes.storage import posterior_file
+
+        finish(result, as_json, None if file else out, files=[posterior_file(result.posterior, file)] if file else [])
 
 
 def _option(metavar: str, text: str) -> typer.models.OptionInfo:

@@ -1,18 +1,22 @@
 """What the commands that may run for long share: the cluster, the checkpoint and Ctrl-C."""
 
-import hashlib
+import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import namiyoke
-from namiyoke.cli.console import cache_folder
+from namiyoke.cli.streams import say
+from namiyoke.errors import ClusterLost
+from namiyoke.files.caches import cache_folder
 from namiyoke.runtime.stopping import INTERRUPTED
+
+if TYPE_CHECKING:
+    from namiyoke.runtime.checkpoints import Held
 
 _KEPT_DAYS = 30
 
@@ -27,40 +31,47 @@ def on_cluster(address: str | None) -> Iterator[None]:
 
 
 @contextmanager
-def long_run(out: Path | None, restart: bool, address: str | None, *identity: Any) -> Iterator[Path | None]:
-    """Yields the checkpoint's folder: beside the output, or else in the cache under the run's `identity`.
+def long_run(out: Path | None, restart: bool, address: str | None) -> Iterator["Held | None"]:
+    """Yields the checkpoint, which is beside the output or else in the cache, for `finish` to delete.
 
     A first Ctrl-C ends the run with what it has, and a second ends it at once.
     """
-    from namiyoke.runtime.checkpoints import discard
-
-    if out:
-        folder = out / "checkpoint" if out.is_dir() else out.with_name(f"{out.name}.checkpoint")
-    elif folder := cache_folder():  # type: ignore[assignment]
-        with suppress(OSError):
-            for old in (folder / "checkpoints").iterdir():
-                if time.time() - old.stat().st_mtime > _KEPT_DAYS * 86400:
-                    discard(old)
-        folder = folder / "checkpoints" / hashlib.sha256(ascii(identity).encode()).hexdigest()[:24]
-    if folder and restart:
-        discard(folder)
-    if folder and folder.is_dir():
-        print(f"found a checkpoint in {folder}", file=sys.stderr, flush=True)
+    checkpoint = _checkpoint(out, restart)
 
     def interrupt(*_: Any) -> None:
         INTERRUPTED.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
         with suppress(RuntimeError):  # the signal may come in the middle of another print
-            print("interrupted: finishing with what there is; press Ctrl-C again to stop at once", file=sys.stderr)
+            say("interrupted: finishing with what there is; press Ctrl-C again to stop at once")
 
     main = threading.current_thread() is threading.main_thread()
     with on_cluster(address):
         before = signal.signal(signal.SIGINT, interrupt) if main else None
+        is_lost = False
         try:
-            yield folder
+            yield checkpoint
+        except ClusterLost:
+            is_lost = True
+            raise
         finally:
             if main:
                 signal.signal(signal.SIGINT, before)
-            if INTERRUPTED.is_set() and folder and folder.is_dir():
-                print("the same command will resume from where this one stopped", file=sys.stderr)
+            if (INTERRUPTED.is_set() or is_lost) and checkpoint and checkpoint.exists():
+                say(f"the same command will resume from where this one stopped, by the checkpoint {checkpoint.folder}")
             INTERRUPTED.clear()
+
+
+def _checkpoint(out: Path | None, restart: bool) -> "Held | None":
+    from namiyoke.runtime.checkpoints import Held, discard
+
+    if out:
+        return Held(
+            out / "checkpoint" if os.path.isdir(out) else out.with_name(f"{out.name}.checkpoint"), restart=restart
+        )
+    if (cache := cache_folder()) is None:
+        return None
+    with suppress(OSError):
+        for old in (cache / "checkpoints").iterdir():
+            if time.time() - old.stat().st_mtime > _KEPT_DAYS * 86400:
+                discard(old)
+    return Held(cache / "checkpoints", shared=True, restart=restart)

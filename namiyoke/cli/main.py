@@ -14,6 +14,7 @@ from namiyoke.cli.design import design, factors, sensitivity
 from namiyoke.cli.learn import calibrate, fit
 from namiyoke.cli.reproduce import reproduce
 from namiyoke.cli.run import batch, run
+from namiyoke.cli.streams import emit
 from namiyoke.errors import CaseError
 from namiyoke.studies import cases
 
@@ -47,7 +48,7 @@ def init(
         text = cases.template(study)
         if example is not None and study != "sliding":
             raise CaseError(f"--example: the examples are sliding cases, and {study} has none")
-        print(text if example is None else cases.example(example).read_text("utf-8"), end="")
+        emit(text if example is None else cases.example(example).read_text("utf-8"), utf8=True)
 
 
 for command in (run, batch, design, sensitivity, factors, calibrate, fit, compare, reproduce):

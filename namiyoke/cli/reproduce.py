@@ -1,13 +1,12 @@
 """`namiyoke reproduce`."""
 
-import sys
 from typing import Annotated
 
 import typer
 
 from namiyoke.cli.console import begin, finish, plain_messages
 from namiyoke.cli.options import AsJson, Out, Seed
-from namiyoke.files.output import write
+from namiyoke.cli.streams import say
 from namiyoke.reproduction import papers
 
 
@@ -25,8 +24,7 @@ def reproduce(
 
         done = {}
         for name in names:
-            print(f"reproducing {name}", file=sys.stderr, flush=True)
+            say(f"reproducing {name}")
             done[name] = papers.reproduce(name, seed)
-        if out:
-            write(out / "validation.md", page.markdown(done, seed))
-        finish(page.Validation(done, seed), as_json, out)
+        files = [(out / "validation.md", page.markdown(done, seed))] if out else []
+        finish(page.Validation(done, seed), as_json, out, files=files)

@@ -9,7 +9,7 @@ import namiyoke
 from namiyoke.cli.console import BAD_INPUT, begin, finish, plain_messages, progress_bar, report_error
 from namiyoke.cli.long_runs import long_run
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed, TargetCov
-from namiyoke.files.spreadsheets import SUFFIXES, csv_text, write_table
+from namiyoke.files.spreadsheets import SUFFIXES, csv_text, table_file
 from namiyoke.runtime.stopping import MOST_SAMPLES
 from namiyoke.studies import cases
 from namiyoke.workflows.overrides import read_rows
@@ -41,19 +41,21 @@ def run(
     restart: Restart = False,
 ) -> None:
     """Run the study that a case file describes."""
-    options = {
-        "method": method,
-        "seed": seed,
-        "target_cov": target_cov,
-        "max_samples": max_samples,
-        "posterior": posterior,
-    }
     with plain_messages():
         loaded = cases.load_case(case)
         begin(out)
-        with long_run(out, restart, cluster, "run", loaded, options) as folder, progress_bar() as progress:
-            result = namiyoke.run(loaded, **options, checkpoint=folder, progress=progress)  # type: ignore[arg-type]
-        finish(result, as_json, out)
+        with long_run(out, restart, cluster) as checkpoint, progress_bar() as progress:
+            result = namiyoke.run(
+                loaded,
+                method=method,
+                seed=seed,
+                target_cov=target_cov,
+                max_samples=max_samples,
+                posterior=posterior,
+                checkpoint=checkpoint,
+                progress=progress,
+            )
+        finish(result, as_json, out, checkpoint=checkpoint)
 
 
 def batch(
@@ -74,13 +76,6 @@ def batch(
     restart: Restart = False,
 ) -> None:
     """Run the case once for each row of a table of overrides. Without --out or --json, print the results as CSV."""
-    options = {
-        "method": method,
-        "seed": seed,
-        "target_cov": target_cov,
-        "max_samples": max_samples,
-        "posterior": posterior,
-    }
     with plain_messages():
         base, label = cases.case_tables(case)
         rows = read_rows(base, label, table)
@@ -94,11 +89,17 @@ def batch(
         from namiyoke.workflows.batch import run_rows
         from namiyoke.workflows.run import Options
 
-        with long_run(out, restart, cluster, "batch", rows, options) as folder, progress_bar() as progress:
-            result = run_rows(base, label, rows, Options(**options), folder, progress)  # type: ignore[arg-type]
+        options = Options(method, seed, target_cov, max_samples, posterior)
+        with long_run(out, restart, cluster) as checkpoint, progress_bar() as progress:
+            result = run_rows(base, label, rows, options, checkpoint, progress)
         for error in {item["error"] for item in result.errors} - {row.error for row in rows}:
             report_error(error)
-        if file:
-            write_table(result.records(), file)
-        printed = None if out or as_json else csv_text(result.records())
-        finish(result, as_json, None if file else out, printed=printed, bad_input=bool(result.errors))
+        finish(
+            result,
+            as_json,
+            None if file else out,
+            files=[table_file(result.records(), file)] if file else [],
+            printed=None if out or as_json else csv_text(result.records()),
+            checkpoint=checkpoint,
+            bad_input=bool(result.errors),
+        )

@@ -8,8 +8,9 @@ import numpy as np
 
 from namiyoke.errors import CaseError
 from namiyoke.files.dates import ORDERS, from_parts, is_date
-from namiyoke.files.headings import Heading, fold, heading
+from namiyoke.files.headings import Heading, heading
 from namiyoke.files.numbers import looks_numeric
+from namiyoke.files.summaries import is_summary
 from namiyoke.files.tables import Table, read_table
 
 MOST_ROWS = 3_000_000
@@ -34,22 +35,7 @@ _PARTS = {
 }
 _TIMES = {*_DATES, *_CLOCKS, "mm", *(name for names in _PARTS.values() for name in names)}
 _LABELS = {"", "no", "no.", "n", "id", "index", "rank", "order", "number", "storm", "name", "note", "notes", "順位"}
-_SUMMARIES = {
-    "mean",
-    "average",
-    "max",
-    "maximum",
-    "min",
-    "minimum",
-    "std",
-    "total",
-    "sum",
-    "平均",
-    "最大",
-    "最小",
-    "合計",
-}
-_CODES = (9, 99, 999, 9999, 99999)
+_NDBC_MISSING = (99, 999, 9999, 99999)
 _UNITS = {"value": "m", "wind": "m/s", "period": "s"}
 _GREATEST = {"value": 40.0, "wind": 90.0, "period": 40.0}
 
@@ -104,7 +90,7 @@ def read_record(
     table = read_table(Path(path), known, most_rows=MOST_ROWS, keep=keep)
     if 0 not in chosen.values() and table.headings[0].name not in _TIMES:
         counted = np.array([looks_numeric(cell) or not cell.strip() for cell in table.cells[0]])
-        summary = np.array([fold(cell).lower().rstrip(".:") in _SUMMARIES for cell in table.cells[0]])
+        summary = np.array([is_summary(cell) for cell in table.cells[0]])
         table.require(
             0, ~summary & (counted | (counted.mean() < 0.7)), "it looks like a summary or a note, so remove the row"
         )
@@ -161,7 +147,7 @@ def _values(table: Table, role: str, column: int, missing: float | None) -> np.n
     table.require_unit(column, _UNITS[kind])
     values = table.numbers(column, gaps=True)
     if name in ("wvht", "wspd", "dpd", "apd"):
-        values[np.isin(values, _CODES[1:])] = np.nan
+        values[np.isin(values, _NDBC_MISSING)] = np.nan
     values[values == missing] = np.nan
     signed = role == "value" and name not in (*_HEIGHTS.split(), *_WINDS.split())
     least, most = -8.0 if signed else 0.0, _GREATEST[kind]

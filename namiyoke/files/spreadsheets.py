@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from namiyoke.files.output import write
+from namiyoke.files.output import Content
 
 SUFFIXES = (".csv", ".xlsx")
 Records = Sequence[Mapping[str, Any]]
@@ -15,12 +15,11 @@ Records = Sequence[Mapping[str, Any]]
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def write_table(records: Records, path: Path) -> None:
-    """By its suffix. CSV has a byte-order mark, without which Excel takes it for the local code page."""
+def table_file(records: Records, path: Path) -> tuple[Path, Content]:
+    """For `save`, by its suffix. CSV has a byte-order mark, without which Excel takes it for the local code page."""
     if path.suffix.lower() == ".xlsx":
-        write(path, lambda draft: _workbook(records).save(draft))
-    else:
-        write(path, "\ufeff" + csv_text(records))
+        return path, lambda draft: _workbook(records).save(draft)
+    return path, "\ufeff" + csv_text(records)
 
 
 def csv_text(records: Records) -> str:

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -34,6 +34,8 @@ class Table:
     ragged: dict[int, str]
     """Why each row that does not fit the header was left out, by its number."""
     semicolons: bool = False
+    index: list[str] = field(default_factory=list)
+    """Each row's label in a data frame's index, or in a first column that has no heading. It may be empty."""
 
     @cached_property
     def marks(self) -> frozenset[str]:
@@ -52,6 +54,11 @@ class Table:
                     raise CaseError(f"{self.source}: the column {name} is given twice")
                 return found[0]
         return None
+
+    def labels(self, *columns: int) -> list[tuple[str, ...]]:
+        """For each row, the cells that may say what it is: its index, its first cell, and those of the `columns`."""
+        chosen = [self.cells[column] for column in (min(self.cells), *columns)]
+        return list(zip(*chosen, *([self.index] if self.index else []), strict=True))
 
     def fault(self, index: int, column: int, message: str) -> CaseError:
         """The error for the cell of a `column` in the row number `index` of those that were read."""
@@ -158,6 +165,8 @@ def read_table(
                 raise CaseError(table.ragged[line])
         else:
             table.rows.append(line)
+            if 0 in unnamed:
+                table.index.append(cells[0])
             for index, column in table.cells.items():
                 column.append(cells[index])
         if len(table.rows) + len(table.ragged) > most_rows:
@@ -253,4 +262,5 @@ def table_of(columns: Any, source: str, most_rows: int) -> Table:
     if len(lengths) != 1 or not 1 <= min(lengths) <= most_rows:
         raise CaseError(f"{source}: its columns must be lists of one length, from 1 to {most_rows:,}")
     cells = {index: list(map(cell_text, column)) for index, column in enumerate(values)}
-    return Table(source, list(map(heading, names)), list(range(1, min(lengths) + 1)), cells, {})
+    labels = list(map(str, getattr(columns, "index", ())))
+    return Table(source, list(map(heading, names)), list(range(1, min(lengths) + 1)), cells, {}, index=labels)

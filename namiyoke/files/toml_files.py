@@ -3,6 +3,7 @@
 import re
 import tomllib
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,17 @@ def _repaired(path: Path, text: str) -> str:
                     raise ValueError(f"found {found[0]}, whose commas may be decimal; write [0.5] or [0, 5]")
                 warnings.warn(f"{path}: {found[0]} was read as a list of whole numbers", InputWarning, stacklevel=2)
             return found[0]
-        return f"[{', '.join(decimal(item) if ',' in item else item for item in items)}]"
+        repaired = f"[{', '.join(decimal(item) if ',' in item else item for item in items)}]"
+        with suppress(tomllib.TOMLDecodeError):
+            as_toml = tomllib.loads(f"list = {found[0]}")["list"]
+            warnings.warn(
+                f"{path}: {' '.join(found[0].split())} was read as {repaired}, with decimal commas. It is also valid "
+                f"TOML for {as_toml}; write the one that you mean in that form",
+                InputWarning,
+                stacklevel=2,
+            )
+            del read[-sum("," in item for item in items) :]
+        return repaired
 
     parts[::2] = [_COMMA.sub(lambda found: found[1] + decimal(found[2]), _LIST.sub(in_list, part)) for part in code]
     if read:

@@ -2,28 +2,54 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from namiyoke.files.output import make_folder, write
-from namiyoke.files.spreadsheets import write_table
+from namiyoke.files.output import Content, save
+from namiyoke.files.spreadsheets import table_file
 from namiyoke.report.contents import captioned
 from namiyoke.studies.result import Result
 
 
 def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
-    """Write what `--out` does: the JSON, any data, the plots, and one HTML page, whose path it returns."""
-    from namiyoke.report.page import page
-    from namiyoke.report.style import save
+    """Write what `--out` does: the JSON, any data, the plots, and one HTML page.
 
-    make_folder(folder := Path(folder))
-    write(folder / f"{result.COMMAND}.json", json_text(result))
-    _write_data(result, folder)
+    Args:
+        result: That of any command.
+        folder: It is made if it is not there.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        CaseError: If a file cannot be written there. It has then been kept elsewhere, and the message says where.
+    """
+    save(report_files(result, Path(folder)))
+    return page_path(result, Path(folder))
+
+
+def report_files(result: Result, folder: Path) -> Iterator[tuple[Path, Content]]:
+    """The numbers come first, so that they are safe before anything is drawn."""
+    with suppress(OSError):  # then each file is kept elsewhere
+        folder.mkdir(parents=True, exist_ok=True)
+    yield from _data_files(result, folder)
+    yield folder / f"{result.COMMAND}.json", json_text(result)
+
+    from namiyoke.report import style
+    from namiyoke.report.page import page
+
     plots = list(captioned(result))
     for plot in plots:
-        write(folder / f"{plot.name}.png", lambda path, figure=plot.figure: save(figure, path, "png"))  # type: ignore[misc]
-    write(path := folder / f"{result.COMMAND}.html", page(result, plots))
-    return path
+        yield folder / f"{plot.name}.png", partial(style.save, plot.figure, kind="png")
+    yield page_path(result, folder), page(result, plots)
+
+
+def page_path(result: Result, folder: Path) -> Path:
+    """That of the report's HTML page."""
+    return folder / f"{result.COMMAND}.html"
 
 
 def json_text(result: Result) -> str:
@@ -31,14 +57,14 @@ def json_text(result: Result) -> str:
     return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
-def _write_data(result: Any, folder: Path) -> None:
+def _data_files(result: Any, folder: Path) -> Iterator[tuple[Path, Content]]:
     if result.COMMAND == "calibrate":
-        from namiyoke.inference.bayes.storage import FILE_NAME
+        from namiyoke.inference.bayes.storage import FILE_NAME, posterior_file
 
-        result.posterior.save(folder / FILE_NAME)
+        yield posterior_file(result.posterior, folder / FILE_NAME)
     elif result.COMMAND == "fit":
-        write(folder / "waves.toml", result.toml() + "\n")
+        yield folder / "waves.toml", result.toml() + "\n"
     elif result.COMMAND == "batch":
-        write_table(result.records(), folder / "batch.csv")
+        yield table_file(result.records(), folder / "batch.csv")
     elif result.COMMAND == "compare":
-        write(folder / "compare.nc", lambda path: result.dataset.to_netcdf(path, engine="scipy"))
+        yield folder / "compare.nc", partial(result.dataset.to_netcdf, engine="scipy")

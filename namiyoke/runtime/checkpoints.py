@@ -6,13 +6,16 @@ chunks of a sampler are in `chunks-*.npz`, and are replayed through the sampler'
 
 import hashlib
 import json
+import logging
 import os
 import time
 import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,11 +24,13 @@ import numpy as np
 
 from namiyoke.errors import CaseError, InputWarning
 from namiyoke.files.output import make_folder, write
+from namiyoke.runtime.chunk_files import Chunk, code_digest, mark_of, pack, unpack
 from namiyoke.runtime.chunks import JOURNAL, Dispatch, map_tasks, using
 from namiyoke.runtime.stopping import INTERRUPTED
 
 CHECKPOINT_VERSION = 1
 SAVE_SECONDS = 2.0
+_LOG = logging.getLogger("namiyoke")
 _MANIFEST = "checkpoint.json"
 _AFRESH = "give --restart, or delete that folder, to start afresh"
 
@@ -51,9 +56,9 @@ class Checkpoint:
 
     def __init__(self, folder: Path | None, identity: Mapping[str, Any]) -> None:
         self.folder, self._scope, self._calls = folder, "run", 0
-        self._manifest = {"version": CHECKPOINT_VERSION, "of": {key: digest(item) for key, item in identity.items()}}
-        self._waiting: dict[str, tuple[int, list[list[np.ndarray]]]] = {}
-        if folder and (folder / _MANIFEST).exists():
+        self._of, self._dropped = _digests(identity), False
+        self._waiting: dict[str, tuple[int, list[Chunk]]] = {}
+        if folder and os.path.exists(folder / _MANIFEST):
             self._check(folder)
         elif folder:
             discard(folder)
@@ -73,7 +78,8 @@ class Checkpoint:
                     return
                 self._write(f"part-{index}.json", text)
                 for path in self.folder.glob(f"chunks-{index}-*.npz") if self.folder else ():
-                    path.unlink(missing_ok=True)
+                    with suppress(OSError):
+                        path.unlink()
                 kept[index] = json.loads(text)
             yield kept.pop(index)
 
@@ -89,27 +95,27 @@ class Checkpoint:
         for name, (start, chunks) in list(self._waiting.items()):
             if chunks:
                 self._waiting[name] = (start + len(chunks), [])
-                self._write(f"{name}-{start}.npz", lambda path, chunks=chunks: _pack(path, chunks))  # type: ignore[misc]
+                self._write(f"{name}-{start}.npz", partial(pack, chunks))
 
     def _journalled(self, name: str, dispatch: Dispatch, work: Any, items: Iterator[Any]) -> Iterator[Any]:
-        done, structure = 0, None
-        while self.folder and (chunks := _unpack(self.folder / f"{name}-{done}.npz")):
-            for leaves in chunks:
-                if structure is None:
-                    structure = self._verified(list(dispatch(work, list(islice(items, 1)))), leaves)
-                else:
-                    next(items)
-                done += 1
-                yield jax.tree.unflatten(structure, leaves)
-        self._waiting[name], due = (done, []), time.monotonic() + SAVE_SECONDS
+        items = yield from self._replayed(name, dispatch, work, items)
+        marks: deque[int] = deque()  # of the items that are in flight
+
+        def marked() -> Iterator[Any]:
+            for item in items:
+                marks.append(mark_of(item))
+                yield item
+
+        due = time.monotonic() + SAVE_SECONDS
         try:
-            for output in dispatch(work, items):
-                self._waiting[name][1].append([np.asarray(leaf) for leaf in jax.tree.leaves(output)])
+            for output in dispatch(work, marked()):
+                leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(output)]
+                self._waiting[name][1].append(Chunk(marks.popleft(), leaves))
                 if time.monotonic() > due:
                     self.flush()
                     due = time.monotonic() + SAVE_SECONDS
                 yield output
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, Exception):
             self.flush()
             raise
         finally:
@@ -117,16 +123,48 @@ class Checkpoint:
                 self.flush()
             del self._waiting[name]
 
-    def _verified(self, first: list[Any], stored: list[np.ndarray]) -> Any:
-        """The first chunk is made again. It gives the outputs' structure, and shows that they are still the same."""
-        leaves, structure = jax.tree.flatten(first[0] if first else None)
-        if len(leaves) != len(stored) or not all(
-            np.shape(a) == b.shape
-            and np.allclose(a, b, rtol=1e-3, atol=1e-6 * np.abs(b).max(initial=0), equal_nan=True)
-            for a, b in zip(leaves, stored, strict=True)
-        ):
-            raise CaseError(f"{self.folder}: its samples are not those that this run makes; {_AFRESH}")
-        return structure
+    def _replayed(
+        self, name: str, dispatch: Dispatch, work: Any, items: Iterator[Any]
+    ) -> Generator[Any, None, Iterator[Any]]:
+        """Yield the stored chunks for as long as they are this computation's, and return the items that are left.
+
+        A chunk must have been made by this very code, from the same item. The first is also made again, which gives
+        the outputs' structure and shows that a user's own sampler is unchanged. Since one of nothing but zeros shows
+        little, so is each after it until one has another value.
+        """
+        start, structure, confirmed = 0, None, False
+        while self.folder and os.path.exists(path := self.folder / f"{name}-{start}.npz"):
+            chunks = unpack(path)
+            good: list[Chunk] = []
+            for chunk in chunks:
+                if not (taken := list(islice(items, 1))):
+                    break
+                is_same = mark_of(taken[0]) == chunk.mark
+                if is_same and not confirmed:
+                    leaves, structure = jax.tree.flatten(next(iter(list(dispatch(work, taken)))))
+                    is_same, confirmed = chunk.holds(leaves), any(map(np.any, leaves))
+                if not is_same:
+                    items = chain(taken, items)
+                    break
+                good.append(chunk)
+                yield jax.tree.unflatten(structure, chunk.leaves)
+            if not chunks or len(good) < len(chunks):
+                self._drop(name, start)
+                self._waiting[name] = (start, good)
+                return items
+            start += len(chunks)
+        self._waiting[name] = (start, [])
+        return items
+
+    def _drop(self, name: str, start: int) -> None:
+        """Delete the chunks from `start` on, and say so once."""
+        if not self._dropped:
+            _LOG.warning(f"{self.folder}: some of its samples are damaged or not this sampler's, and are drawn again")
+        self._dropped = True
+        with suppress(OSError):
+            for path in self.folder.glob(f"{name}-*.npz") if self.folder else ():
+                if (first := path.stem.rpartition("-")[2]).isdigit() and int(first) >= start:
+                    path.unlink(missing_ok=True)
 
     def _check(self, folder: Path) -> None:
         found = self._read(_MANIFEST)
@@ -134,10 +172,14 @@ class Checkpoint:
             raise CaseError(f"{folder / _MANIFEST}: damaged; {_AFRESH}")
         if found.get("version") != CHECKPOINT_VERSION:
             raise CaseError(f"{folder}: a checkpoint of format {found.get('version')} needs a newer namiyoke")
-        ours: Any = self._manifest["of"]
-        if changed := [key for key in ours if found["of"].get(key) != ours[key]]:
+        if changed := _changed(self._of, found["of"]):
             raise CaseError(
                 f"{folder}: will not resume its unfinished run, for the {changed[0]} has changed; {_AFRESH}"
+            )
+        if found.get("code") != code_digest() and (parts := len(list(folder.glob("part-*.json")))):
+            _LOG.warning(
+                f"{folder}: its {parts:,} finished row(s) or repeat(s) were made by another release. They are kept as "
+                f"they are, without this release's checks and warnings; {_AFRESH}"
             )
 
     def _read(self, name: str) -> Any:
@@ -150,51 +192,85 @@ class Checkpoint:
         if self.folder is None:
             return
         try:
-            if not (self.folder / _MANIFEST).exists():
+            if not os.path.exists(self.folder / _MANIFEST):
                 make_folder(self.folder)
-                write(self.folder / _MANIFEST, json.dumps(self._manifest))
+                manifest = {"version": CHECKPOINT_VERSION, "of": self._of, "code": code_digest()}
+                write(self.folder / _MANIFEST, json.dumps(manifest))
             write(self.folder / name, content)
         except CaseError as error:
             warnings.warn(f"the run goes on without a checkpoint: {error}", InputWarning, stacklevel=2)
             self.folder = None
 
 
+@dataclass
+class Held:
+    """A checkpoint that outlives its run, until the caller has saved the result and calls `release`."""
+
+    place: Path
+    shared: bool = False
+    """Whether `place` holds many checkpoints, among which a run finds its own."""
+    restart: bool = False
+    folder: Path | None = None
+    """The run's own, once it has begun."""
+    finished: bool = False
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.place)
+
+    def open(self, identity: Mapping[str, Any]) -> Path:
+        """Choose the folder. A shared one is found by what it says of itself, whichever release named it."""
+        self.folder = self.place
+        if self.shared:
+            ours = _digests(identity)
+            manifests = sorted(self.place.glob(f"*/{_MANIFEST}"))
+            own = (path.parent for path in manifests if not _changed(ours, _owner(path) or {}))
+            self.folder = next(own, self.place / digest(ours))
+        if self.restart or (self.shared and _owner(self.folder / _MANIFEST) is None):
+            discard(self.folder)
+        if self.exists():
+            _LOG.warning(f"found a checkpoint in {self.folder}")
+        return self.folder
+
+    def exists(self) -> bool:
+        """Whether there is anything to resume."""
+        return self.folder is not None and os.path.exists(self.folder / _MANIFEST)
+
+    def release(self) -> None:
+        """Delete it, if its run came to the end."""
+        if self.finished and self.folder:
+            discard(self.folder)
+
+
 @contextmanager
 def checkpointed(folder: Folder, **identity: Any) -> Iterator[Checkpoint]:
-    """Resume from `folder` if it holds a run with this `identity`, and refuse any other. Success deletes it."""
-    checkpoint = Checkpoint(None if folder is None else Path(folder), identity)
+    """Resume from `folder` if it holds a run with this `identity`, and refuse any other.
+
+    Success deletes it, unless it is `Held`.
+    """
+    path = folder.open(identity) if isinstance(folder, Held) else None if folder is None else Path(folder)
+    checkpoint = Checkpoint(path, identity)
     try:
         with using(JOURNAL, checkpoint if checkpoint.folder else None):
             yield checkpoint
     finally:
         checkpoint.flush()
-    if folder is not None and not INTERRUPTED.is_set():
-        discard(Path(folder))
+    if isinstance(folder, Held):
+        folder.finished = not INTERRUPTED.is_set()
+    elif path and not INTERRUPTED.is_set():
+        discard(path)
 
 
-def _pack(path: Path, chunks: list[list[np.ndarray]]) -> None:
-    """For each leaf, its chunks end to end and their shapes. Only what is mostly zeros is worth compressing."""
-    with zipfile.ZipFile(path, "w", compresslevel=1) as archive:
-        for index, leaves in enumerate(zip(*chunks, strict=True)):
-            values = np.concatenate([leaf.ravel() for leaf in leaves])
-            shapes = np.array([leaf.shape for leaf in leaves], int)
-            archive.compression = (
-                zipfile.ZIP_DEFLATED if 2 * np.count_nonzero(values) < values.size else zipfile.ZIP_STORED
-            )
-            for name, array in ((f"values_{index}", values), (f"shapes_{index}", shapes)):
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                    np.lib.format.write_array(file, array, allow_pickle=False)
+def _digests(identity: Mapping[str, Any]) -> dict[str, str]:
+    return {key: digest(item) for key, item in identity.items()}
 
 
-def _unpack(path: Path) -> list[list[np.ndarray]]:
-    """Nothing if it is missing or damaged."""
-    try:
-        with path.open("rb") as file, np.load(file) as archive:
-            columns = []
-            for index in range(len(archive.files) // 2):
-                shapes = archive[f"shapes_{index}"]
-                parts = np.split(archive[f"values_{index}"], np.cumsum(shapes.prod(axis=1))[:-1])
-                columns.append([part.reshape(shape)[()] for part, shape in zip(parts, shapes, strict=True)])
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        return []
-    return [list(leaves) for leaves in zip(*columns, strict=True)]
+def _changed(ours: Mapping[str, str], stored: Mapping[str, str]) -> list[str]:
+    """The parts of a run's identity that differ. An option that a release did not have counts as not given."""
+    return [key for key in {**ours, **stored} if ours.get(key, digest(None)) != stored.get(key, digest(None))]
+
+
+def _owner(manifest: Path) -> dict[str, str] | None:
+    """The digests of the run that a checkpoint belongs to, or None if it is damaged."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return dict(json.loads(manifest.read_text("utf-8"))["of"])
+    return None

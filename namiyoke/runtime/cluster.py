@@ -1,32 +1,45 @@
 """Chunks, rows and repeats on Dask distributed."""
 
 import logging
+import os
 import pickle
 import signal
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
 
+import jax
+
 import namiyoke
-from namiyoke.errors import CaseError
+from namiyoke.errors import CaseError, ClusterLost
 from namiyoke.runtime.chunks import REMOTE, cores, run_alone, using
 
 _TASK_SECONDS = 0.2  # chunks are sent in groups of about this much work, which dwarfs Dask's own cost
 _PATIENCE = 10  # seconds, for a scheduler to answer
 _FIRST_WORKER = 3600  # seconds; a queue such as SLURM's may take long to start one
+_NO_WORKER = 30  # seconds; Dask restarts a worker that dies in a few
+_SILENT_SCHEDULER = 60  # seconds; a busy one may be slow to answer
+_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+_RESUME = "Start the cluster again, or go without it. A run that has a checkpoint resumes from it"
+_LOG = logging.getLogger("namiyoke")
 
 
 @contextmanager
 def cluster(where: Any = "local") -> Iterator[Any]:
     """Within it, work runs on Dask, and gives the same numbers. It yields the Dask client.
 
-    `where` is "local", for one worker a core that listens on loopback only; a scheduler's address; or a Dask client
-    or cluster of your own, which is left open.
+    Args:
+        where: "local", for one worker a core or a GPU, which listens on loopback only; a scheduler's address; or a
+            Dask client or cluster of your own, which is left open.
+
+    Raises:
+        CaseError: If the cluster cannot be reached, or its scheduler or every one of its workers is lost.
     """
     try:
         import distributed
@@ -34,11 +47,12 @@ def cluster(where: Any = "local") -> Iterator[Any]:
         raise CaseError("--cluster: needs Dask; in namiyoke's folder run: pip install '.[cluster]'") from None
     with ExitStack() as stack:
         if isinstance(where, str) and where == "local":
-            where = stack.enter_context(_local(distributed))
+            stack.callback(_close, where := _local(distributed))
         client = where
         if not isinstance(where, distributed.Client):
             try:
-                client = stack.enter_context(distributed.Client(where, timeout=_PATIENCE, set_as_default=False))
+                client = distributed.Client(where, timeout=_PATIENCE, set_as_default=False)
+                stack.callback(_close, client)
             except (OSError, ValueError) as error:
                 raise CaseError(
                     f"--cluster: found {where!r}; must be local, or the address of a Dask scheduler ({error})"
@@ -48,28 +62,52 @@ def cluster(where: Any = "local") -> Iterator[Any]:
             yield client
 
 
+def _close(closable: Any) -> None:
+    """A cluster that is lost when its work is done must not take the result with it."""
+    with suppress(OSError, CancelledError):
+        closable.close()
+
+
 def _local(distributed: Any) -> Any:
     """The workers inherit a deaf ear to Ctrl-C, so that they can finish what the estimate so far needs."""
+    # Otherwise each process, this one too, claims three quarters of the memory of every GPU that it sees.
+    os.environ.setdefault(_PREALLOCATE, "false")
+    environment, gpus = {_PREALLOCATE: os.environ[_PREALLOCATE]}, _gpus()
     main = threading.current_thread() is threading.main_thread()
     before = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
     try:
-        return distributed.LocalCluster(
-            n_workers=min(cores(), 16),
+        local = distributed.LocalCluster(
+            n_workers=0 if gpus else min(cores(), 16),
             threads_per_worker=1,
             host="127.0.0.1",
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             dashboard_address=None,
             memory_limit=0,
             silence_logs=logging.CRITICAL,
+            env=environment,
         )
+        if gpus:
+            for gpu in gpus:
+                options = local.new_spec["options"] | {"env": environment | {"CUDA_VISIBLE_DEVICES": gpu}}
+                local.worker_spec[f"gpu-{gpu}"] = local.new_spec | {"options": options}
+            local.scale(len(gpus))
+            local.wait_for_workers(len(gpus), timeout=_FIRST_WORKER)
+        return local
     finally:
         if main:
             signal.signal(signal.SIGINT, before)
 
 
+def _gpus() -> list[str]:
+    """Those that this process sees, as `CUDA_VISIBLE_DEVICES` names them."""
+    count = sum(device.platform == "gpu" for device in jax.local_devices())
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return [name.strip() for name in visible.split(",")][:count] if visible else [str(k) for k in range(count)]
+
+
 def _check_workers(client: Any) -> None:
     if not client.nthreads():
-        logging.getLogger("namiyoke").warning("waiting for a worker to join the cluster")
+        _LOG.warning("waiting for a worker to join the cluster")
         try:
             client.wait_for_workers(1, timeout=_FIRST_WORKER)
         except TimeoutError:
@@ -96,17 +134,68 @@ def _dispatch(client: Any, work: Callable[[Any], Any], items: Iterable[Any]) -> 
     pending: deque[Any] = deque()
     try:
         while True:
-            room = 2 * sum(client.nthreads().values()) + 1
+            room = 2 * _threads(client) + 1
             while len(pending) < room and (group := list(islice(items, size))):
-                pending.append(client.submit(_run_group, packed, cloudpickle.dumps(group), pure=False))
+                task = cloudpickle.dumps(group)
+                with _scheduler(client):
+                    pending.append(client.submit(_run_group, packed, task, pure=False))
             if not pending:
                 return
-            outputs, seconds = pickle.loads(pending.popleft().result())
+            outputs, seconds = pickle.loads(_awaited(client, pending[0]))
+            pending.popleft()
             size = max(min(round(_TASK_SECONDS * len(outputs) / max(seconds, 1e-4)), 2 * size, 256), 1)
             yield from outputs
     finally:
         if pending and client.status == "running":
-            client.cancel(list(pending))
+            for future in pending:
+                future.release()  # unlike cancelling, it does not wait for a scheduler that may be lost
+
+
+def _awaited(client: Any, future: Any) -> bytes:
+    """A task's output. Dask itself would wait for ever for a worker to run it."""
+    from distributed import KilledWorker
+
+    deserted = None  # since when there has been no worker
+    while True:
+        try:
+            return future.result(timeout=1 if future.status == "pending" else _SILENT_SCHEDULER)
+        except KilledWorker:
+            raise ClusterLost(
+                f"--cluster: several workers died on one task, perhaps for want of memory. {_RESUME}"
+            ) from None
+        except (OSError, CancelledError) as error:
+            if future.status == "error":  # the work's own
+                raise
+            if not isinstance(error, TimeoutError):
+                raise _scheduler_lost(error) from None
+        if _threads(client):
+            deserted = None
+        elif deserted is None:
+            deserted = time.monotonic()
+            _LOG.warning(f"every worker of the cluster is lost; waiting {_NO_WORKER} s for one to join")
+        elif time.monotonic() - deserted > _NO_WORKER:
+            raise ClusterLost(f"--cluster: every worker was lost, and none joined in {_NO_WORKER} s. {_RESUME}")
+
+
+def _threads(client: Any) -> int:
+    """Of all the workers."""
+    with _scheduler(client):
+        return sum(client.nthreads(callback_timeout=_SILENT_SCHEDULER).values())
+
+
+@contextmanager
+def _scheduler(client: Any) -> Iterator[None]:
+    """Around a call to it. A client that has lost it fails in many ways."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, OSError | CancelledError) or client.status != "running":
+            raise _scheduler_lost(error) from None
+        raise
+
+
+def _scheduler_lost(error: BaseException) -> ClusterLost:
+    return ClusterLost(f"--cluster: the scheduler was lost ({type(error).__name__}). {_RESUME}")
 
 
 def _run_group(packed: bytes, group: bytes) -> bytes:

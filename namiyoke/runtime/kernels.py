@@ -7,9 +7,12 @@ from typing import Any, TypeVar
 import jax
 
 from namiyoke.arrays import is_traced
+from namiyoke.files.caches import heal_compilation_cache
 from namiyoke.probability.precision import require_double_precision
 
 Output = TypeVar("Output")
+
+heal_compilation_cache()  # if the user has given JAX one
 
 
 def kernel(function: Callable[..., Output], *, static: tuple[str, ...] = ()) -> Callable[..., Output]:

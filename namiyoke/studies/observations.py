@@ -11,6 +11,7 @@ import numpy as np
 from namiyoke.cases.schema import nearest
 from namiyoke.errors import CaseError, InputWarning
 from namiyoke.files.headings import fold
+from namiyoke.files.summaries import is_summary, summary_fault
 from namiyoke.files.tables import Table, read_table, table_of
 
 MOST_ROWS = 10_000
@@ -57,6 +58,10 @@ class Rows:
             names = ", ".join(item.text for item in unused)
             warnings.warn(f"{table.source}: these columns are not used: {names}", InputWarning, stacklevel=4)
         self._place = {name: index for name, index in place.items() if index is not None}
+        labelled = [self._place[c.name] for c in form if c.name in self._place and not c.unit]
+        for line, labels in zip(table.rows, table.labels(*labelled), strict=True):
+            if label := next(filter(is_summary, labels), None):
+                raise CaseError(summary_fault(table.source, line, label))
         self._values = {c.name: _read(table, self._place[c.name], c) for c in form if c.name in self._place}
 
     def __getitem__(self, name: str) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from namiyoke.cases.identity import case_identity
 from namiyoke.errors import CaseError, ConvergenceWarning, InputWarning, ValidityWarning
 from namiyoke.runtime.checkpoints import Folder, checkpointed
 from namiyoke.runtime.stopping import Progress
@@ -175,7 +176,13 @@ def run_rows(
             warnings.warn(
                 f"{key} does not size a row that has a {size}; set that to default", InputWarning, stacklevel=3
             )
-    identity = {"case": repr(base), "table": [(row.number, row.overrides) for row in good], **options.identity()}
+    try:
+        whole = validated(base, label)
+    except CaseError:
+        whole = None
+    # A base that was a loaded case holds every default of this release.
+    tables = case_identity(whole) if whole is not None and repr(whole.to_dict()) == repr(base) else base
+    identity = {"case": repr(tables), "table": [(row.number, row.overrides) for row in good], **options.identity()}
     with checkpointed(checkpoint, command="batch", **identity) as kept:
         for count, document in enumerate(kept.tasks(partial(_run_row, options), good), 1):
             documents.append(document)
@@ -197,10 +204,6 @@ def run_rows(
         "missed the target": sum(not item["converged"] for item in done),
     }
     reason = "; ".join(f"{count} of {len(rows)} row(s) {what}" for what, count in counts.items() if count)
-    try:
-        whole = validated(base, label)
-    except CaseError:
-        whole = None
     return BatchResult(
         study=base["study"],
         name=str(base.get("name", "")),

@@ -14,6 +14,7 @@ from namiyoke.cases.units import unit_of
 from namiyoke.errors import CaseError, InputWarning
 from namiyoke.files.headings import fold
 from namiyoke.files.numbers import number
+from namiyoke.files.summaries import is_summary, is_total, summary_fault
 from namiyoke.files.tables import Table, read_table, table_of
 from namiyoke.studies.cases import CaseSource, choice, load_case, schema_of, validated
 
@@ -50,10 +51,14 @@ def read_rows(base: Mapping[str, Any], label: str, source: TableSource, most: in
         table = table_of(source, "table", most)
     columns = _columns(table, keys, base["study"])
     rows = [Row(line, "", {}, None, error) for line, error in table.ragged.items()]
+    summaries = _summaries(table, columns)
     for index, line in enumerate(table.rows):
         cells = {key: cell for key, column in columns.items() if (cell := table.cells[column][index].strip())}
         name, place = cells.get("name", ""), f"{table.source}: row {line}"
         overrides: dict[str, Any] = {}
+        if index in summaries:
+            rows.append(Row(line, name, overrides, None, summary_fault(table.source, line, summaries[index])))
+            continue
         try:
             for key, cell in cells.items():
                 overrides[key] = cell if key == "name" else _value(f"{place}: {key}", key, cell, table)
@@ -107,6 +112,19 @@ def _columns(table: Table, keys: list[str], study: str) -> dict[str, int]:
             table.require_unit(index, unit)
         columns[key] = index
     return columns
+
+
+def _summaries(table: Table, columns: Mapping[str, int]) -> dict[int, str]:
+    """The label of each row that sums up the others, by its index.
+
+    Variants of a case may well be called min, mean and max. So a label other than a total counts only at the foot of
+    the table, below two or more ordinary rows.
+    """
+    labels = table.labels(*([columns["name"]] if "name" in columns else []))
+    found = {index: label for index, cells in enumerate(labels) for label in cells if is_summary(label)}
+    ordinary = [index for index in range(len(labels)) if index not in found]
+    foot = ordinary[-1] if len(ordinary) >= 2 else len(labels)
+    return {index: label for index, label in found.items() if is_total(label) or index > foot}
 
 
 def _value(place: str, key: str, cell: str, table: Table) -> Any:

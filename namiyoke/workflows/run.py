@@ -14,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from namiyoke.cases.identity import case_identity
 from namiyoke.cases.schema import Case
 from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
 from namiyoke.runtime.checkpoints import Folder, checkpointed
@@ -48,7 +49,7 @@ def run(
     """
     loaded = load_case(case)
     options = Options(method, seed, target_cov, max_samples, posterior_for(loaded, posterior))
-    with checkpointed(checkpoint, command="run", case=loaded.to_dict(), **options.identity()):
+    with checkpointed(checkpoint, command="run", case=case_identity(loaded), **options.identity()):
         result = solved(loaded, options, progress, _announce)
     if result.reason:
         warnings.warn(result.reason, ConvergenceWarning, stacklevel=2)

@@ -297,3 +297,13 @@ def test_commas_in_a_case(tmp_path):
     ):
         with pytest.raises(ny.CaseError, match=words):
             ny.load_case(written(tmp_path, TEXT.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("typed", "read", "as_toml"), [("[1,2, 3]", [1.2, 3], "[1, 2, 3]"), ("[1,\n 2,5]", [1, 2.5], "[1, 2, 5]")]
+)
+def test_a_list_with_two_readings_is_told_of_with_both(typed, read, as_toml, tmp_path):
+    with pytest.warns(ny.InputWarning, match="also valid TOML") as caught:
+        assert ny.load_case(written(tmp_path, TEXT.replace("[0.1, 0.3, 1.0]", typed))).limits.sliding == read
+    (message,) = (str(item.message) for item in caught)
+    assert (str(read) in message, as_toml in message) == (True, True)

@@ -79,15 +79,16 @@ def test_a_run_resumes(name, tmp_path, monkeypatch):
     assert not folder.exists()
 
 
-def test_a_damaged_part_is_made_again_and_a_foreign_one_is_refused(tmp_path, monkeypatch):
+def test_a_damaged_or_foreign_chunk_is_drawn_again(tmp_path, monkeypatch, caplog):
     tables, options = RUNS["sliding"]
     monkeypatch.setattr(checkpoints, "SAVE_SECONDS", 0.0)
     for seed in (0, 1):
         with pytest.raises(KeyboardInterrupt):
             ny.run(tables, **options, seed=seed, checkpoint=tmp_path / str(seed), progress=stop_at(9))
     shutil.copy(tmp_path / "0" / "chunks-run-1-0.npz", tmp_path / "1")
-    with pytest.raises(ny.CaseError, match="not those that this run makes"):
-        ny.run(tables, **options, seed=1, checkpoint=tmp_path / "1")
+    resumed = ny.run(tables, **options, seed=1, checkpoint=tmp_path / "1")
+    assert numbers(resumed) == numbers(ny.run(tables, **options, seed=1))
+    assert caplog.text.count("are drawn again") == 1
     (tmp_path / "0" / "chunks-run-1-4.npz").write_bytes(b"PK\x03\x04")
     (tmp_path / "0" / "notes.txt").write_text("mine")
     assert numbers(ny.run(tables, **options, checkpoint=tmp_path / "0")) == numbers(ny.run(tables, **options))
@@ -106,10 +107,10 @@ def test_a_batch_resumes(tmp_path, monkeypatch):
 
 def test_a_stored_checkpoint_of_format_1_resumes(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[1] / "data" / "checkpoint-1", tmp_path / "kept")
-    made = counted(monkeypatch, batch, "solved")
-    resumed = ny.batch(case("reef"), TABLE, checkpoint=tmp_path / "kept").to_dataframe()["movement_0.7"]
+    made, reef = counted(monkeypatch, batch, "solved"), Path(__file__).parents[1] / "data" / "release-1" / "reef.toml"
+    resumed = ny.batch(reef, TABLE, checkpoint=tmp_path / "kept").to_dataframe()["movement_0.7"]
     assert len(made) == 2
-    np.testing.assert_allclose(resumed, ny.batch(case("reef"), TABLE).to_dataframe()["movement_0.7"])
+    np.testing.assert_allclose(resumed, ny.batch(reef, TABLE).to_dataframe()["movement_0.7"])
 
 
 def gumbel():

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from namiyoke.files import output
 from namiyoke.inference.bayes import storage
 from namiyoke.inference.bayes.averaging import Averaged, average_function
 
@@ -91,8 +92,12 @@ class Posterior:
         return storage.to_arviz(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file, which `load_posterior` and ArviZ's `from_netcdf` open."""
-        storage.save(self, Path(path))
+        """Write a NetCDF file, which `load_posterior` and ArviZ's `from_netcdf` open.
+
+        Raises:
+            CaseError: If it cannot be written there. It has then been kept elsewhere, and the message says where.
+        """
+        output.save([storage.posterior_file(self, Path(path))])
 
     def __repr__(self) -> str:
         lines = [

@@ -1,7 +1,10 @@
 """ArviZ and its NetCDF files. All that differs between ArviZ 0 and 1 is here."""
 
+import sys
 import warnings
+from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +12,7 @@ import numpy as np
 
 import namiyoke
 from namiyoke.errors import CaseError
-from namiyoke.files.output import write
+from namiyoke.files.output import Content
 
 if TYPE_CHECKING:
     from namiyoke.inference.bayes.posterior import Posterior
@@ -17,16 +20,23 @@ if TYPE_CHECKING:
 POSTERIOR_VERSION = 1
 FILE_NAME = "posterior.nc"
 _VERSION, _ABOUT = "namiyoke_format", "namiyoke_"
+_SITE = "site"  # the attribute that has the name of a site whose variable could not have it
 _POINTWISE = ("log_likelihood", "posterior_predictive", "observed_data")
 
 
 def arviz() -> ModuleType:
-    """Version 0 announces version 1 on import."""
+    """Version 0 announces version 1 on import, and fails if it cannot note the day in its cache folder."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+        try:
+            return import_module("arviz")
+        except OSError:
+            from unittest.mock import patch
 
-    return arviz
+            for name in [name for name in sys.modules if name.startswith("arviz.")]:
+                del sys.modules[name]
+            with TemporaryDirectory() as spare, patch("platformdirs.user_cache_dir", return_value=spare):
+                return import_module("arviz")
 
 
 def diagnostics(draws: np.ndarray) -> tuple[float, float, float]:
@@ -38,13 +48,14 @@ def diagnostics(draws: np.ndarray) -> tuple[float, float, float]:
 
 def to_arviz(posterior: "Posterior") -> Any:
     """In the installed ArviZ's own type."""
-    az, datasets = arviz(), _datasets(posterior)
-    return az.InferenceData(**datasets) if az.__version__.startswith("0.") else _tree(datasets)
+    if (az := arviz()).__version__.startswith("0."):
+        return az.InferenceData(**_datasets(posterior, slashes=True))
+    return _tree(_datasets(posterior))
 
 
-def save(posterior: "Posterior", path: Path) -> None:
-    """The file appears whole or not at all."""
-    write(path, lambda draft: _tree(_datasets(posterior)).to_netcdf(draft, engine="h5netcdf"))
+def posterior_file(posterior: "Posterior", path: Path) -> tuple[Path, Content]:
+    """For `save`."""
+    return path, lambda draft: _tree(_datasets(posterior)).to_netcdf(draft, engine="h5netcdf")
 
 
 def load(path: Path) -> tuple[dict[str, dict[str, np.ndarray]], dict[str, list[str]], dict[str, str]]:
@@ -67,10 +78,10 @@ def load(path: Path) -> tuple[dict[str, dict[str, np.ndarray]], dict[str, list[s
             f"{path}: found format {attributes[_VERSION]}; this release reads {POSTERIOR_VERSION}, "
             "and a later one needs a newer namiyoke"
         )
-    groups = {name: {str(key): item.values for key, item in dataset.items()} for name, dataset in datasets.items()}
+    groups = {name: {_site(item): item.values for item in dataset.values()} for name, dataset in datasets.items()}
     labels = {
-        str(name): item[item.dims[2]].values.tolist()
-        for name, item in datasets["posterior"].items()
+        _site(item): item[item.dims[2]].values.tolist()
+        for item in datasets["posterior"].values()
         if item.ndim == 3 and item[item.dims[2]].dtype.kind in "OUT"
     }
     about = {key.removeprefix(_ABOUT): text for key, text in attributes.items() if key.startswith(_ABOUT)}
@@ -83,19 +94,36 @@ def _tree(datasets: dict[str, Any]) -> Any:
     return xr.DataTree.from_dict(datasets)
 
 
-def _datasets(posterior: "Posterior") -> dict[str, Any]:
+def _site(variable: Any) -> str:
+    return str(variable.attrs.get(_SITE, variable.name))
+
+
+def _variable_names(posterior: "Posterior", slashes: bool) -> dict[str, str]:
+    """Each site's. A tree cannot hold the `/` that `handlers.scope` puts in a name, nor a variable named as an axis."""
+    sites = dict.fromkeys(site for group in posterior.groups.values() for site in group)
+    names: dict[str, str] = {}
+    for site in sites:
+        name = site if slashes else site.replace("/", ".")
+        while name in ("chain", "draw") or (name != site and (name in sites or name in names.values())):
+            name += "_"
+        names[site] = name
+    return names
+
+
+def _datasets(posterior: "Posterior", slashes: bool = False) -> dict[str, Any]:
     import xarray as xr
 
-    datasets = {}
+    datasets, names = {}, _variable_names(posterior, slashes)
     for group, sites in posterior.groups.items():
         lead = () if group.endswith("_data") else ("chain", "draw")
         arrays = {}
-        for name, values in sites.items():
+        for site, values in sites.items():
+            name = names[site]
             dims = (*lead, *(f"{name}_dim_{axis}" for axis in range(np.ndim(values) - len(lead))))
             coords: dict[str, Any] = {dim: np.arange(size) for dim, size in zip(dims, np.shape(values), strict=True)}
-            if name in posterior.labels and group not in _POINTWISE:
-                coords[dims[2]] = np.array(posterior.labels[name], object)
-            arrays[name] = xr.DataArray(values, coords, dims)
+            if site in posterior.labels and group not in _POINTWISE:
+                coords[dims[2]] = np.array(posterior.labels[site], object)
+            arrays[name] = xr.DataArray(values, coords, dims, attrs={} if name == site else {_SITE: site})
         if arrays:
             datasets[group] = xr.Dataset(arrays)
     datasets["posterior"].attrs = {

@@ -1,5 +1,6 @@
 """What the stability study returns."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +8,7 @@ import jax
 from scipy.special import ndtri
 
 from namiyoke.arrays import STATIC
-from namiyoke.probability.estimate import Estimate
+from namiyoke.probability.estimate import Estimate, exact
 from namiyoke.studies.result import Listing, Probabilities, StudyResult, plain
 from namiyoke.studies.section import DesignWave
 
@@ -22,8 +23,8 @@ class Width:
     overturning_probability: Estimate
     failure_probability: Estimate
     """Of either."""
-    annual_failure_probability: Estimate
-    """Of any failure in a year."""
+    annual_failure_probability: Estimate = field(default_factory=lambda: exact(math.nan))
+    """Of any failure in a year. It has a default, for release 1 made a result without it."""
     encounter_probability: Estimate
     """Of any failure in the lifetime."""
     expected_failures: Estimate

@@ -1,6 +1,7 @@
 """What a posterior says of itself: whether it reproduces the observations, and what they leave unfixed."""
 
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -71,18 +72,19 @@ def identifiability(priors: Mapping[str, Prior], posterior: Posterior) -> tuple[
     names, table = list(scores), np.array(list(scores.values()))
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(table)))
     kept = np.sqrt(np.maximum(variances, 0))
-    if kept[0] > _LOOSE:
+    is_unmoved = np.abs(table.mean(axis=1)) < 1
+    if kept[0] > _LOOSE and is_unmoved.all():
         return ("The observations say little: the posterior is much like the prior.",)
     notes, loose = [], axes[:, kept > _LOOSE]
-    free = np.sum(loose**2, axis=1)  # each parameter's share in the directions that are hardly learned
-    for name, part in zip(names, free, strict=True):
-        if part > 0.9 and abs(scores[name].mean()) < 1:
+    projection = loose @ loose.T  # on the directions that are hardly learned
+    free = np.diag(projection)  # each parameter's share in them
+    for name, part, unmoved in zip(names, free, is_unmoved, strict=True):
+        if part > 0.9 and unmoved:
             notes.append(f"The observations say little about {name}: its posterior is much like its prior.")
     tied = np.flatnonzero((free > 0.1) & (free <= 0.9))
     if len(tied) > 1:
-        fixed = axes[:, 0] if loose.shape[1] > 1 else axes[:, -1] * np.where(np.arange(len(names)) == tied[0], -1, 1)
-        first, second = sorted(tied[np.argsort(-np.abs(fixed[tied]))[:2]] if loose.shape[1] > 1 else tied[[0, -1]])
-        how = "over" if fixed[first] * fixed[second] < 0 else "times"
+        first, second = max(combinations(tied, 2), key=lambda pair: abs(projection[pair]))
+        how = "over" if projection[first, second] > 0 else "times"
         notes.append(
             f"The observations fix only a combination, roughly {names[first]} {how} {names[second]}, and not each "
             f"alone: moving together, they keep {min(kept[-1], 1):.0%} of the priors' spread."

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from namiyoke.cases.identity import case_identity
 from namiyoke.errors import CaseError, ConvergenceWarning
 from namiyoke.probability.estimate import Estimate, exact
 from namiyoke.probability.problem import Problem
@@ -136,7 +137,7 @@ def _truth(given: Any, computed: Sequence[Any], count: int, doubt: str) -> tuple
 def _identity(subject: Subject) -> Any:
     """A case's tables, or a problem's margin at a few points."""
     if not isinstance(subject.given, Problem):
-        return subject.given.to_dict()
+        return case_identity(subject.given)
     points = generator(0).standard_normal((8, subject.given.dimension))
     return [f"{margin:.8g}" for margin in Evaluator(subject.given)(points)]
 

@@ -10,10 +10,12 @@ from namiyoke.probability.parameters import positive_or_nan, require, resolve
 
 
 class Normal(dist.Normal):
-    """From `mean` and `std`."""
+    """From `mean` and `std`. NumPyro's `LocScaleReparam` gives them by its own names, `loc` and `scale`."""
 
-    def __init__(self, *, mean: Real, std: Real) -> None:
-        super().__init__(*resolve("Normal", {"loc": None}, mean, std, lambda m, s: (m, s)))
+    def __init__(
+        self, *, mean: Real | None = None, std: Real | None = None, loc: Real | None = None, scale: Real | None = None
+    ) -> None:
+        super().__init__(*resolve("Normal", {"loc": loc, "scale": scale}, mean, std, lambda m, s: (m, s)))
 
 
 class LogNormal(dist.LogNormal):
@@ -35,7 +37,10 @@ class LogNormal(dist.LogNormal):
 
 
 class Gumbel(dist.Gumbel):
-    """For maxima: F(x) = exp(−exp(−(x − location)/scale)). Or give `mean` and `std`."""
+    """For maxima: F(x) = exp(−exp(−(x − location)/scale)). Or give `mean` and `std`.
+
+    NumPyro's `LocScaleReparam` gives the location by its own name, `loc`.
+    """
 
     def __init__(
         self,
@@ -44,7 +49,12 @@ class Gumbel(dist.Gumbel):
         scale: Real | None = None,
         mean: Real | None = None,
         std: Real | None = None,
+        loc: Real | None = None,
     ) -> None:
+        if loc is not None and location is not None:
+            raise TypeError("Gumbel takes either location or loc")
+        location = loc if location is None else location
+
         def convert(mean: Array, std: Array) -> tuple[Array, Array]:
             scale = std * np.sqrt(6) / np.pi
             return mean - np.euler_gamma * scale, scale

@@ -12,6 +12,7 @@ from jax.scipy.linalg import solve_triangular
 from numpyro.distributions import Distribution, constraints
 
 from namiyoke.arrays import Real, is_traced, nan_unless
+from namiyoke.probability.joint_support import JointSupport
 from namiyoke.probability.tracing import at_once
 from namiyoke.probability.transforms import (
     OwnMarginal,
@@ -85,7 +86,7 @@ class Nataf(Distribution):
 
     @constraints.dependent_property(is_discrete=False, event_dim=1)
     def support(self) -> Any:
-        return constraints.real_vector
+        return JointSupport(self)
 
     def from_standard(self, u: Array) -> Array:
         """The vector at independent standard normals `u`."""
@@ -95,18 +96,18 @@ class Nataf(Distribution):
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         return self.from_standard(jax.random.normal(key, (*sample_shape, *self.event_shape)))
 
+    def to_standard(self, value: Any) -> Array:
+        """The independent standard normals at which the vector has this `value`."""
+        columns = zip(self.marginals, jnp.moveaxis(jnp.asarray(value), -1, 0), strict=True)
+        z = jnp.stack([_own_direction(law, "to_standard") * to_standard(law, x) for law, x in columns], axis=-1)
+        return jnp.clip(z, -40, 40) @ solve_triangular(self.scale_tril, jnp.eye(len(self.marginals)), lower=True).T
+
     def log_prob(self, value: Any) -> Array:
-        columns = list(zip(self.marginals, jnp.moveaxis(jnp.asarray(value), -1, 0), strict=True))
-        inside = jnp.stack([marginal.support(x) for marginal, x in columns]).all(axis=0)
-        columns = [(marginal, jnp.where(inside, x, from_standard(marginal, 0.0))) for marginal, x in columns]
-        z = jnp.clip(
-            jnp.stack(
-                [_own_direction(marginal, "to_standard") * to_standard(marginal, x) for marginal, x in columns], axis=-1
-            ),
-            -40,
-            40,
-        )
-        u = z @ solve_triangular(self.scale_tril, jnp.eye(len(columns)), lower=True).T
+        inside = self.support(value)
+        value = jnp.where(inside[..., None], jnp.asarray(value), self.from_standard(jnp.zeros(self.event_shape)))
+        columns = zip(self.marginals, jnp.moveaxis(value, -1, 0), strict=True)
+        u = self.to_standard(value)
+        z = u @ self.scale_tril.T
         copula = jnp.sum(z**2 - u**2, axis=-1) / 2 - jnp.log(jnp.diagonal(self.scale_tril)).sum()
         return jnp.where(inside, copula + sum(marginal.log_prob(x) for marginal, x in columns), -jnp.inf)
 

@@ -1,8 +1,9 @@
 """NumPyro's NUTS, with each chain as one compiled chunk of work."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import constrain_fn as constrained
 from numpyro.infer.util import potential_energy, unconstrain_fn
 
-from namiyoke.errors import CaseError, ConvergenceWarning
+from namiyoke.errors import CaseError, ConvergenceWarning, InputWarning
 from namiyoke.inference.bayes.posterior import Posterior, summarised
 from namiyoke.probability.standard_space import HANDLERS
 from namiyoke.probability.transforms import unwrap
@@ -33,6 +34,7 @@ Model = Callable[[Any], Any]
 _TRIES = ((0.9, 1), (0.98, 3))  # the target acceptance, and the steps for each draw that is kept
 _TIE = 1e-6
 _STARTS = 32
+_PRIOR_THIN = 4  # NUTS gives an effective draw in two or three
 _DENSE = 20  # the most dimensions for a dense mass matrix
 _MOST = {"chains": 64, "warmup": 100_000, "draws": 100_000}
 
@@ -60,17 +62,71 @@ def sample_posterior(
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
+    prior_factors: Collection[str] | None = None,
     **kwargs: Any,
 ) -> Posterior:
-    """The posterior of a NumPyro `model` with observed sites or factors, called with the other arguments.
+    """Sample the posterior of a NumPyro model by NUTS.
 
-    It has the prior, the pointwise log-likelihood and the posterior predictive too. A site whose name starts with `_`
-    is left out. If the chains do not converge, `converged` is false and it warns.
+    Args:
+        model: It has observed sites or factors. A site whose name starts with `_` is left out of the result.
+        *args: The model's.
+        seed: Of the chains.
+        chains: At least two.
+        warmup: The steps that tune each chain.
+        draws: Those that are kept of each chain.
+        prior_factors: The names of the factors that belong to the prior, such as a soft constraint. The others are
+            part of the likelihood. The posterior does not depend on it. If it is not given, and a factor is not the
+            model's only evidence, it warns and the result has no prior.
+        **kwargs: The model's.
+
+    Returns:
+        The posterior, with the pointwise log-likelihood; and with the prior and the posterior predictive where their
+        distributions can be sampled. If the chains do not converge, `converged` is false and it warns.
     """
-    posterior = run_nuts(lambda _: model(*args, **kwargs), (), check_seed(seed), Effort(chains, warmup, draws))
+    seed, effort = check_seed(seed), Effort(chains, warmup, draws)
+
+    def given(_: Any) -> Any:
+        return model(*args, **kwargs)
+
+    with HANDLERS:
+        sites = _sites(given, (), jax.random.key(0), substitute_fn=init_to_median())
+    evidence = [name for name, site in sites.items() if site.get("is_observed")]
+    factors = [name for name in evidence if _is_factor(sites[name])]
+    chosen = [prior_factors] if isinstance(prior_factors, str) else list(prior_factors or ())
+    if unknown := [name for name in chosen if name not in factors]:
+        raise ValueError(f"prior_factors: {unknown[0]!r} is not one of the model's factors, which are {factors}")
+
+    posterior = run_nuts(given, (), seed, effort)
+    if chosen:
+        prior_model = handlers.block(given, hide=[name for name in evidence if name not in chosen])
+        posterior = _with_prior(posterior, _prior_by_nuts(prior_model, seed, effort), chosen)
+    elif prior_factors is None and factors and len(evidence) > 1:
+        warnings.warn(
+            f"the result has no prior, for the factor(s) {factors} may belong to the prior or to the likelihood; "
+            "name those of the prior in prior_factors, or give prior_factors=[] if none is",
+            InputWarning,
+            stacklevel=2,
+        )
+        posterior = _with_prior(posterior, {}, [])
     if posterior.reason:
         warnings.warn(posterior.reason, ConvergenceWarning, stacklevel=2)
     return posterior
+
+
+def _prior_by_nuts(model: Model, seed: int, effort: Effort) -> Mapping[str, np.ndarray]:
+    """Draws of a prior that has factors, thinned until they are nearly independent; or none if the chains fail."""
+    thin = min(_PRIOR_THIN, _MOST["draws"] // effort.draws)
+    prior = run_nuts(model, (), seed, replace(effort, draws=thin * effort.draws), predict=False)
+    if prior.reason:
+        warnings.warn(f"the result has no prior, for in sampling it {prior.reason}", ConvergenceWarning, stacklevel=3)
+        return {}
+    return {name: values[:, ::thin] for name, values in prior.groups["posterior"].items()}
+
+
+def _with_prior(posterior: Posterior, prior: Mapping[str, np.ndarray], its_factors: Collection[str]) -> Posterior:
+    groups = {name: group for name, group in posterior.groups.items() if name != "prior"}
+    groups["log_likelihood"] = {name: x for name, x in groups["log_likelihood"].items() if name not in its_factors}
+    return summarised(groups | ({"prior": prior} if prior else {}), posterior.labels)
 
 
 def run_nuts(
@@ -149,9 +205,11 @@ def _chain(
 
         groups = jax.lax.map(describe, (points, jax.random.split(replica_key, draws))) | {"sample_stats": stats}
         if predict:
-            groups["observed_data"] = {name: sites[name]["value"] for name in groups["posterior_predictive"]}
-        if predict and not any(isinstance(unwrap(sites[name]["fn"]), dist.ImproperUniform) for name in latent):
-            groups["prior"] = jax.lax.map(lambda k: _values(_sites(model, data, k)), jax.random.split(prior_key, draws))
+            observed = {name: sites[name] for name in groups["log_likelihood"]}
+            groups["observed_data"] = {name: site["value"] for name, site in observed.items() if not _is_factor(site)}
+            with suppress(NotImplementedError):  # it is improper, or has only a density
+                keys = jax.random.split(prior_key, draws)
+                groups["prior"] = jax.lax.map(lambda key: _values(_sites(model, data, key)), keys)
         return groups
 
 
@@ -166,6 +224,10 @@ def _is_latent(site: Mapping[str, Any]) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
+def _is_factor(site: Mapping[str, Any]) -> bool:
+    return isinstance(unwrap(site["fn"]), dist.Unit)
+
+
 def _values(sites: Mapping[str, Any]) -> dict[str, Array]:
     return {
         name: jnp.asarray(site["value"])
@@ -175,13 +237,15 @@ def _values(sites: Mapping[str, Any]) -> dict[str, Array]:
 
 
 def _predictions(sites: Mapping[str, Any], key: Array) -> dict[str, dict[str, Array]]:
-    """Each observed site's log-likelihood, and new values for it unless it is a factor."""
+    """Each observed site's log-likelihood, and new values for it unless it is a factor or has only a density."""
     seen = {name: site for name, site in sites.items() if site.get("is_observed") and not name.startswith("_")}
     replicas = {}
     for index, (name, site) in enumerate(seen.items()):
-        if not isinstance(unwrap(law := site["fn"]), dist.Unit):
+        if not _is_factor(site):
+            law = site["fn"]
             batch = jnp.shape(site["value"])[: jnp.ndim(site["value"]) - law.event_dim]
             wide = law.expand(jnp.broadcast_shapes(batch, law.batch_shape))
-            replicas[name] = wide.sample(jax.random.fold_in(key, index))
+            with suppress(NotImplementedError):
+                replicas[name] = wide.sample(jax.random.fold_in(key, index))
     densities = {name: site["fn"].log_prob(site["value"]) for name, site in seen.items()}
     return {"log_likelihood": densities, "posterior_predictive": replicas}

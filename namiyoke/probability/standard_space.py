@@ -1,14 +1,12 @@
 """The effect handler that drives a NumPyro model from standard normal variables."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from math import prod
-from traceback import walk_tb
-from types import TracebackType
 from typing import Any, Self
 
 import jax.numpy as jnp
-import numpyro
 import numpyro.distributions as dist
 from jax import Array
 from jax.extend.core import get_opaque_trace_state
@@ -41,17 +39,22 @@ class StandardSpace(Messenger):
         self._trace_state = get_opaque_trace_state(convention="nnx")
 
     def __enter__(self) -> Self:
-        HANDLERS.acquire()
-        super().__enter__()
+        with ExitStack() as stack:
+            stack.enter_context(HANDLERS)
+            stack.enter_context(_plain_classes_admitted())
+            super().__enter__()
+            self._held = stack.pop_all()
         return self
 
     def __exit__(self, *exception: Any) -> None:
-        try:
+        with self._held:
             super().__exit__(*exception)
-        finally:
-            HANDLERS.release()
-        if isinstance(exception[1], TypeError):
-            _explain_plain_class(exception[2])
+        error = exception[1]
+        if isinstance(error, AttributeError) and _is_plain(error.obj) and hasattr(dist.Distribution, error.name or ""):
+            raise UnsupportedDistributionError(
+                f"a plate or a handler needs the {error.name} of a NumPyro distribution. Declare "
+                f"`class {type(error.obj).__name__}(numpyro.distributions.Distribution)`, and call its __init__"
+            ) from error
 
     def process_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "control_flow":
@@ -95,20 +98,27 @@ class StandardSpace(Messenger):
         self.sites[name] = msg
 
 
-class PlainClassError(UnsupportedDistributionError, TypeError):
-    """`numpyro.sample` was given an object that is no NumPyro distribution."""
+def _is_plain(given: Any) -> bool:
+    return hasattr(type(given), "from_standard") and dist.Distribution not in type(given).__mro__
 
 
-def _explain_plain_class(traceback: TracebackType | None) -> None:
-    """`numpyro.sample` refuses a plain class before any handler sees it; say what the class lacks."""
-    frame = [frame for frame, _ in walk_tb(traceback)][-1]
-    given = frame.f_locals.get("fn") if frame.f_code is numpyro.sample.__code__ else None
-    if hasattr(given, "from_standard"):
-        kind = type(given).__name__
-        raise PlainClassError(
-            f"site {frame.f_locals['name']!r}: numpyro.sample takes only NumPyro distributions. Declare "
-            f"`class {kind}(numpyro.distributions.Distribution)`; it needs no method but from_standard(u)"
-        ) from None
+@contextmanager
+def _plain_classes_admitted() -> Iterator[None]:
+    """Let `numpyro.sample` take a plain class with `from_standard`.
+
+    It tests `isinstance(fn, Distribution)` before any handler sees the site, so only that test can be widened.
+    """
+    metaclass: Any = type(dist.Distribution)
+    if "__instancecheck__" in vars(metaclass):  # one model is being run inside another
+        yield
+        return
+    metaclass.__instancecheck__ = lambda cls, given: (
+        type.__instancecheck__(cls, given) or (cls is dist.Distribution and _is_plain(given))
+    )
+    try:
+        yield
+    finally:
+        del metaclass.__instancecheck__
 
 
 def run_at(u: Array, model: Callable[..., Any], *args: Any) -> Any:

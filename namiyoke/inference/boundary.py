@@ -13,6 +13,7 @@ from jax import Array
 
 from namiyoke.arrays import Real
 from namiyoke.probability import normal
+from namiyoke.probability.roots import root
 
 Margin = Callable[[Array, Array], Array]
 """Continuous, and never increasing in either argument. It must broadcast."""
@@ -25,26 +26,15 @@ _FARTHEST = 25.0
 _HALVINGS = 18
 
 
-def root(along: Callable[[Array], Array], shape: tuple[int, ...] = ()) -> Array:
-    """The t, within ±25, at which the falling function `along` is 0. It has the implicit derivatives."""
-
-    def halve(step: Array, safe: Array) -> Array:
-        middle = safe + _FARTHEST * 0.5**step
-        return jnp.where(jax.lax.stop_gradient(along(middle)) > 0, middle, safe)
-
-    width = 2 * _FARTHEST * 0.5**_HALVINGS
-    t = jax.lax.fori_loop(0, _HALVINGS, halve, jnp.full(shape, -_FARTHEST)) + width / 2
-    # A last step of Newton's gives the remaining digits, and carries the derivatives.
-    value, slope = jax.jvp(along, (t,), (jnp.ones_like(t),))
-    slope = jax.lax.stop_gradient(slope)
-    near = jnp.abs(value) < -slope * width
-    return t - jnp.where(near, value, 0.0) / jnp.where(near, slope, 1.0)
+def distance_along(margin: Callable[[Array], Array], shape: tuple[int, ...] = ()) -> Array:
+    """The t, within ±25, at which a margin that falls along a line is 0. It has the implicit first derivatives."""
+    return root(margin, np.full(shape, -_FARTHEST), _FARTHEST, halvings=_HALVINGS, order=1)
 
 
 def crossing(margin: Margin, across: Real, correlation: Real = 0.0) -> tuple[Array, Array, Array]:
     """For each s in `across`: the t at which the margin is 0, and the point (y1, y2)."""
     a, b = jnp.sqrt((1 + correlation) / 2), jnp.sqrt((1 - correlation) / 2)
-    t = root(lambda t: margin(a * t + b * across, a * t - b * across), jnp.shape(across))
+    t = distance_along(lambda t: margin(a * t + b * across, a * t - b * across), jnp.shape(across))
     return t, a * t + b * across, a * t - b * across
 
 

@@ -13,6 +13,7 @@ from numpyro.distributions import Distribution, constraints
 
 from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.probability.joint_support import JointSupport
+from namiyoke.probability.roots import root
 from namiyoke.probability.tracing import at_once
 from namiyoke.probability.transforms import (
     OwnMarginal,
@@ -207,13 +208,5 @@ def _solve(products: Array, wanted: Array) -> tuple[Array, Array, Array]:
     def pearson(rho: Array) -> Array:
         return rho * jnp.polyval(products.T[::-1], rho)
 
-    def halve(step: Array, low: Array) -> Array:
-        middle = low + 0.5**step
-        return jnp.where(pearson(middle) < wanted, middle, low)
-
     ones = jnp.ones_like(wanted)
-    rho = jax.lax.stop_gradient(jax.lax.fori_loop(0, 30, halve, -ones))
-    for _ in range(2):  # Newton's steps carry the derivatives
-        value, slope = jax.jvp(pearson, (rho,), (ones,))
-        rho = rho - (value - wanted) / jnp.where(slope > 0, slope, jnp.inf)
-    return rho, pearson(-ones), pearson(ones)
+    return root(lambda rho: wanted - pearson(rho), -ones, ones), pearson(-ones), pearson(ones)

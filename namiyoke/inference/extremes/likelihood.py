@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.optimize import brentq, minimize
+from scipy.optimize import minimize
 
 from namiyoke.inference.extremes.sample import Fit, Peaks, log_likelihood, reduced
+from namiyoke.probability.roots import costly_root
 
 _DROP = 1.9207  # half of the 95% point of χ² on one degree
 _IMPOSSIBLE = 1e30
@@ -50,7 +51,7 @@ def maximum_likelihood(peaks: Peaks, distribution: str, shape: float | None, exc
         inner = level
         for step in spread / math.sqrt(len(peaks.values)) * 2.0 ** np.arange(14):
             if excess(outer := level + side * step) > 0:
-                return brentq(excess, inner, outer, xtol=2e-4 * spread)
+                return costly_root(excess, inner, outer, absolute=2e-4 * spread)
             inner = outer
         return side * math.inf
 

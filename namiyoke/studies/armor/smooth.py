@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.inference.boundary import root
+from namiyoke.inference.boundary import distance_along
 from namiyoke.models.armor import STORM_VARIABLES, Armor, accumulate, weather
 from namiyoke.probability import normal
 from namiyoke.probability.standard_space import run_at
@@ -97,7 +97,7 @@ def _risk(armor: Armor, u: Array, weights: Array, limit: Array | None, last: Arr
             )(t)
             return limit - jnp.diagonal(damage[:, -2:])
 
-        return normal.cdf(-root(margin, (2,)))
+        return normal.cdf(-distance_along(margin, (2,)))
 
     return weights @ jax.vmap(lifetime)(u) @ jnp.stack([1 - last, last])
 

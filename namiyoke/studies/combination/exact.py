@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from namiyoke.arrays import Real
 from namiyoke.inference.boundary import NODES, TOLERANCE, Margin, crossing, plane_probability
 from namiyoke.models.combination import Actions
+from namiyoke.probability.roots import costly_root
 from namiyoke.runtime.kernels import kernel
 
 _REACH = 8.0
@@ -54,7 +54,7 @@ def return_value(actions: Actions, years: float) -> float:
     def gap(level: float) -> float:
         return ndtri(np.clip(exceedance(actions, level)[0], 1e-300, 1 - 1e-16)) - ndtri(1 / years)
 
-    return float(brentq(gap, low, high, xtol=1e-13 * high, rtol=1e-9)) if low < high and gap(low) > 0 else 0.0
+    return costly_root(gap, low, high, absolute=1e-13 * high, relative=1e-9) if low < high and gap(low) > 0 else 0.0
 
 
 def most_likely(actions: Actions, level: Real) -> tuple[Array, Array]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from namiyoke.probability.estimate import Estimate
+from namiyoke.probability.roots import costly_root
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.lifetime.compound import repeated
 from namiyoke.studies.cases import study_of
@@ -162,7 +162,7 @@ def _stability(case: Any, seed: int, stop: Stop) -> Plan:
 
 
 def _per_storm(overall: float, storms: float) -> float:
-    return brentq(lambda chance: repeated(chance, storms) - overall, 0, 1, xtol=1e-30, rtol=1e-12)
+    return costly_root(lambda chance: repeated(chance, storms) - overall, 0, 1, absolute=1e-30)
 
 
 def _reef(case: Any) -> Plan:

@@ -22,11 +22,17 @@ _KEPT_DAYS = 30
 
 
 @contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
-    """Nothing, without an address."""
+def on_cluster(address: str | None, *, resumable: bool = False) -> Iterator[None]:
+    """Nothing, without an address. Work that is not `resumable` goes on in this process if the cluster is lost."""
     with ExitStack() as stack:
         if address:
             stack.enter_context(namiyoke.cluster(address))
+        if address and not resumable:
+            from namiyoke.runtime.chunks import REMOTE, using
+            from namiyoke.runtime.cluster import finishing_here
+
+            if remote := REMOTE.get():
+                stack.enter_context(using(REMOTE, finishing_here(remote)))
         yield
 
 
@@ -45,18 +51,21 @@ def long_run(out: Path | None, restart: bool, address: str | None) -> Iterator["
             say("interrupted: finishing with what there is; press Ctrl-C again to stop at once")
 
     main = threading.current_thread() is threading.main_thread()
-    with on_cluster(address):
+    with on_cluster(address, resumable=checkpoint is not None):
         before = signal.signal(signal.SIGINT, interrupt) if main else None
-        is_lost = False
         try:
             yield checkpoint
-        except ClusterLost:
-            is_lost = True
+        except ClusterLost as error:
+            if checkpoint and checkpoint.exists():
+                raise ClusterLost(
+                    f"{error}\n  The finished work is in the checkpoint {checkpoint.folder}. The same command resumes "
+                    "from it, on another cluster or without --cluster."
+                ) from None
             raise
         finally:
             if main:
                 signal.signal(signal.SIGINT, before)
-            if (INTERRUPTED.is_set() or is_lost) and checkpoint and checkpoint.exists():
+            if INTERRUPTED.is_set() and checkpoint and checkpoint.exists():
                 say(f"the same command will resume from where this one stopped, by the checkpoint {checkpoint.folder}")
             INTERRUPTED.clear()
 

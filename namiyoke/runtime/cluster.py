@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache, partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import jax
 
 import namiyoke
 from namiyoke.errors import CaseError, ClusterLost
-from namiyoke.runtime.chunks import REMOTE, cores, run_alone, using
+from namiyoke.runtime.chunks import REMOTE, Dispatch, cores, run_alone, using
 
 _TASK_SECONDS = 0.2  # chunks are sent in groups of about this much work, which dwarfs Dask's own cost
 _PATIENCE = 10  # seconds, for a scheduler to answer
@@ -26,7 +26,6 @@ _FIRST_WORKER = 3600  # seconds; a queue such as SLURM's may take long to start 
 _NO_WORKER = 30  # seconds; Dask restarts a worker that dies in a few
 _SILENT_SCHEDULER = 60  # seconds; a busy one may be slow to answer
 _PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
-_RESUME = "Start the cluster again, or go without it. A run that has a checkpoint resumes from it"
 _LOG = logging.getLogger("namiyoke")
 
 
@@ -57,9 +56,37 @@ def cluster(where: Any = "local") -> Iterator[Any]:
                 raise CaseError(
                     f"--cluster: found {where!r}; must be local, or the address of a Dask scheduler ({error})"
                 ) from None
-        _check_workers(client)
+        with _scheduler(client):
+            _check_workers(client)
         with using(REMOTE, partial(_dispatch, client)):
             yield client
+
+
+def finishing_here(remote: Dispatch) -> Dispatch:
+    """For work that has no checkpoint: if its cluster is lost, the rest is done in this process."""
+    is_lost = False
+
+    def dispatch(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        nonlocal is_lost
+        unsent = iter(items)
+        unanswered: deque[Any] = deque()
+
+        def sent() -> Iterator[Any]:
+            for item in unsent:
+                unanswered.append(item)
+                yield item
+
+        try:
+            for output in () if is_lost else remote(work, sent()):
+                unanswered.popleft()
+                yield output
+        except ClusterLost as error:
+            is_lost = True
+            _LOG.warning(f"{error}; the work goes on here")
+        if is_lost:
+            yield from (run_alone(work, item) for item in chain(unanswered, unsent))
+
+    return dispatch
 
 
 def _close(closable: Any) -> None:
@@ -160,9 +187,7 @@ def _awaited(client: Any, future: Any) -> bytes:
         try:
             return future.result(timeout=1 if future.status == "pending" else _SILENT_SCHEDULER)
         except KilledWorker:
-            raise ClusterLost(
-                f"--cluster: several workers died on one task, perhaps for want of memory. {_RESUME}"
-            ) from None
+            raise ClusterLost("--cluster: several workers died on one task, perhaps for want of memory") from None
         except (OSError, CancelledError) as error:
             if future.status == "error":  # the work's own
                 raise
@@ -174,7 +199,7 @@ def _awaited(client: Any, future: Any) -> bytes:
             deserted = time.monotonic()
             _LOG.warning(f"every worker of the cluster is lost; waiting {_NO_WORKER} s for one to join")
         elif time.monotonic() - deserted > _NO_WORKER:
-            raise ClusterLost(f"--cluster: every worker was lost, and none joined in {_NO_WORKER} s. {_RESUME}")
+            raise ClusterLost(f"--cluster: every worker was lost, and none joined in {_NO_WORKER} s")
 
 
 def _threads(client: Any) -> int:
@@ -195,7 +220,7 @@ def _scheduler(client: Any) -> Iterator[None]:
 
 
 def _scheduler_lost(error: BaseException) -> ClusterLost:
-    return ClusterLost(f"--cluster: the scheduler was lost ({type(error).__name__}). {_RESUME}")
+    return ClusterLost(f"--cluster: the scheduler was lost ({type(error).__name__})")
 
 
 def _run_group(packed: bytes, group: bytes) -> bytes:

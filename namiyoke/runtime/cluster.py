@@ -183,9 +183,10 @@ def _awaited(client: Any, future: Any) -> bytes:
     from distributed import KilledWorker
 
     deserted = None  # since when there has been no worker
+    patience = 1  # seconds; it grows only while a finished output is on its way
     while True:
         try:
-            return future.result(timeout=1 if future.status == "pending" else _SILENT_SCHEDULER)
+            return future.result(timeout=patience)
         except KilledWorker:
             raise ClusterLost("--cluster: several workers died on one task, perhaps for want of memory") from None
         except (OSError, CancelledError) as error:
@@ -194,7 +195,7 @@ def _awaited(client: Any, future: Any) -> bytes:
             if not isinstance(error, TimeoutError):
                 raise _scheduler_lost(error) from None
         if _threads(client):
-            deserted = None
+            deserted, patience = None, 2 * patience if future.status == "finished" else 1
         elif deserted is None:
             deserted = time.monotonic()
             _LOG.warning(f"every worker of the cluster is lost; waiting {_NO_WORKER} s for one to join")

@@ -27,8 +27,10 @@ def local(monkeypatch):
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", memory_limit=0
     )
     yield started
-    with suppress(OSError):
-        started.close()
+    for nanny in started.workers.values():
+        started.sync(nanny.close)
+    with suppress(OSError):  # it would wait long for a scheduler that has gone
+        started.close(timeout=2)
 
 
 def lose(local, part):

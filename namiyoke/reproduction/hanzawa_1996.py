@@ -165,7 +165,7 @@ def reproduce(seed: int) -> Reproduction:
         },
         misprints=(),
         assumptions=(
-            "A storm has 1,000 waves.",
+            "A storm has 1,000 waves. A year has one storm, as in the paper; a run warns of that in shallow water.",
             f"Damage never heals, so an increment is held at 0 or more. {floor}",
             "Both standard deviations multiply the nominal height, and not its mean.",
             "The blocks are sized by our design height, so that each case starts from a damage of 0.3.",

@@ -4,11 +4,16 @@ from collections import deque
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from scipy.special import ndtri
 
+from namiyoke.probability.problem import Problem
 from namiyoke.reproduction import toys
 from namiyoke.reproduction.findings import Finding, Reproduction, holds, printed, span, uncheckable
-from namiyoke.sampling.lifetime.lifetime_sum import Rule, count_probabilities, second_stage
+from namiyoke.sampling.lifetime.lifetime_sum import Rule, lifetime_sum, second_stage
 from namiyoke.sampling.lifetime.weighted import WeightedSample
+from namiyoke.sampling.monte_carlo import monte_carlo
 from namiyoke.studies.cases import example, examples, load_case
 from namiyoke.studies.result import Listing
 from namiyoke.studies.sliding.two_stage import first_stage
@@ -37,8 +42,7 @@ def reproduce(seed: int) -> Reproduction:
     results = [run(example(name), seed=seed) for name in examples()]
     heights = np.array([(r.design_wave.significant_height, r.design_wave.highest_height) for r in results])
     rarest = np.argsort([result.exceedance[-1].value for result in results]) + 1
-    odds, offshore = count_probabilities(0.00293, 50), prepare(load_case(example("nagao-03"))).breakwater.offshore
-    needed = _SETTLING * (1 - 4e-3) / 4e-3 / 0.03**2
+    offshore = prepare(load_case(example("nagao-03"))).breakwater.offshore
 
     sample = _sample("nagao-01", seed, 2_000_000)
     totals = {n: second_stage(sample, 50, _LIMITS, seed, Rule(classes=n), refine=False) for n in _CLASSES}
@@ -66,14 +70,7 @@ def reproduce(seed: int) -> Reproduction:
         printed(
             "Case 1 does not slide in a year", "0.997", 1 - results[0].annual_sliding_probability.value, note=_SECTIONS
         ),
-        printed(
-            "Table 3: P(n sliding years), n = 0 to 5",
-            "0.864, 0.127, 9.12e-3, 4.29e-4, 1.48e-5, 4.00e-7",
-            odds[:6],
-            within=0.005,
-            note="At a yearly probability of 0.00293.",
-        ),
-        printed("The greatest n above the cut-off", "4", np.flatnonzero(odds >= 1e-5).max()),
+        *table_3(seed),
         holds(
             "The least likely to pass 1.0 m",
             "cases 13 and 14",
@@ -100,12 +97,7 @@ def reproduce(seed: int) -> Reproduction:
             ", ".join(f"{a.value / b.value:.2f}" for a, b in zip(paper_rule, direct, strict=True)) + " on case 1",
             np.less_equal(gaps, 3),
         ),
-        holds(
-            "Lifetimes to stay within ±3% at pf = 4e-3 (to a factor of 1.5)",
-            "4e5",
-            f"{needed:.1e} on average".replace("e+0", "e"),
-            1 / 1.5 < needed / 4e5 < 1.5,
-        ),
+        _crude_lifetimes(seed),
     ]
     rows = [
         (
@@ -129,10 +121,49 @@ def reproduce(seed: int) -> Reproduction:
         },
         misprints=("Two equations are numbered 11.",),
         assumptions=(
-            "Each caisson is a rectangle, sized for a safety factor of 1.2.",
+            "Each caisson is a rectangle, sized for a safety factor of 1.2. A run warns that case 13's factor "
+            "against overturning is 1.19 under our wave, and of impulsive breaking at case 14.",
             "The biases, the scatters and the force history follow Japanese practice as commonly quoted, unchecked.",
             "Its variables 8 to 11 are one draw from Goda's surf-zone distribution.",
         ),
+    )
+
+
+def table_3(seed: int) -> list[Finding]:
+    """By the second stage itself: if a sliding year slides 1 m, a lifetime's sliding counts those years."""
+    year = WeightedSample()
+    year.add([1.0, 0.0], [0.00293, 1 - 0.00293])
+
+    def more_than(**rule: Any) -> np.ndarray:
+        """P(more than n sliding years), for n = 0 to 5. The classes divide the year's probability evenly."""
+        found = lifetime_sum(year, 50, np.arange(0.5, 6).tolist(), seed=seed, classes=100_000, refine=False, **rule)
+        return np.array([item.value for item in found])
+
+    return [
+        printed(
+            "Table 3: P(n sliding years), n = 0 to 5",
+            "0.864, 0.127, 9.12e-3, 4.29e-4, 1.48e-5, 4.00e-7",
+            -np.diff(more_than(cutoff=1e-12), prepend=1.0),
+            within=0.005,
+            note="From `lifetime_sum`, for a year that slides 1 m with a probability of 0.00293.",
+        ),
+        printed("The greatest n above the cut-off", "4", np.count_nonzero(more_than())),
+    ]
+
+
+def _crude_lifetimes(seed: int) -> Finding:
+    """From the standard error that crude sampling reports for a trial that fails as often as the paper's lifetime."""
+
+    def trial() -> Any:
+        return numpyro.sample("margin", dist.Normal(-ndtri(4e-3), 1.0))
+
+    crude = monte_carlo(Problem(trial), seed=seed)
+    needed = _SETTLING * crude.calls * (crude.std_error / crude.pf / 0.03) ** 2
+    return holds(
+        "Lifetimes to stay within ±3% at pf = 4e-3 (to a factor of 1.5)",
+        "4e5",
+        f"{needed:.1e} on average".replace("e+0", "e"),
+        1 / 1.5 < needed / 4e5 < 1.5,
     )
 
 

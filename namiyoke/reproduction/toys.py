@@ -51,6 +51,17 @@ def clipped_design_points(section: str) -> list[Any]:
         return design_points(toy(section), near=form(toy(section, smoothing=0.1)), starts=64)
 
 
+def clipped_term() -> tuple[float, float]:
+    """The mean and std of one term of toy 3.3, by quadrature of its margin with all the terms alike."""
+    nodes = np.linspace(-6, 6, 121)
+    pairs = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)  # a resistance and a load
+    weights = norm.pdf(pairs).prod(axis=1)
+    margins = np.asarray(jax.vmap(toy("3.3").margin)(np.repeat(pairs, TERMS, axis=1)))
+    term = (TOYS["3.3"][0] - margins) / TERMS
+    mean = np.average(term, weights=weights)
+    return float(mean), float(np.average((term - mean) ** 2, weights=weights) ** 0.5)
+
+
 def reproduce(seed: int) -> tuple[list[Finding], Callable[[], "Figure"]]:
     """The findings, and the function that draws its figures 3 to 6."""
     terms = {
@@ -71,9 +82,6 @@ def reproduce(seed: int) -> tuple[list[Finding], Callable[[], "Figure"]]:
         found = form(toy(section))
         ours = [column[name].flat[0] for column in (found.alpha, found.design_point) for name in ("resistance", "load")]
         findings.append(printed(f"Toy {section}: β; α and the design point of R and S", numbers, [found.beta, *ours]))
-    spread = np.hypot(0.2, 0.25)
-    mean = spread * norm.pdf(0.2 / spread) - 0.2 * norm.sf(0.2 / spread)
-    square = spread**2 * norm.sf(0.2 / spread) - 0.2 * mean
     clipped = [monte_carlo(toy(section), seed=seed, samples=4 * 10**6).pf for section in ("3.3", "3.4")]
     own, borrowed = gain["3.2", "its design point"], gain["3.2", "that of 3.1"]
     linear, bent = gain["3.1", "its design point"], gain["3.3", "that of 3.1"]
@@ -81,7 +89,7 @@ def reproduce(seed: int) -> tuple[list[Finding], Callable[[], "Figure"]]:
         *findings,
         printed("Toy 3.1: pf", "6.95e-3", form(toy("3.1")).pf),
         printed("Toys 3.3 and 3.4 fail about as often", "6.95e-3, 6.95e-3", clipped, within=0.03),
-        printed("The mean and std of a clipped term", "0.052, 0.119", [mean, (square - mean**2) ** 0.5]),
+        printed("The mean and std of a clipped term", "0.052, 0.119", clipped_term()),
         holds(
             "3.1's design point suits 3.2 poorly",
             "poorly",

@@ -5,11 +5,15 @@ import re
 from pathlib import Path
 
 import pytest
+from scipy import stats
 from typer.testing import CliRunner
 
+import namiyoke as ny
 from namiyoke.cli.main import app
 from namiyoke.reproduction.findings import printed
+from namiyoke.reproduction.nagao_2009 import table_3
 from namiyoke.reproduction.papers import PAPERS, select
+from namiyoke.reproduction.toys import clipped_term
 
 
 @pytest.mark.parametrize(
@@ -26,6 +30,20 @@ from namiyoke.reproduction.papers import PAPERS, select
 )
 def test_a_printed_number_matches_to_its_last_digit(paper, ours, within, verdict):
     assert printed("", paper, ours, within=within).verdict == verdict
+
+
+def test_table_3_matches_and_a_fault_in_the_second_stage_would_show(monkeypatch):
+    assert [finding.verdict for finding in table_3(0)] == ["matches", "matches"]
+    classes = ny.WeightedSample.classes
+    monkeypatch.setattr(ny.WeightedSample, "classes", lambda sample, count: classes(sample, count)[:-3])
+    assert table_3(0)[0].verdict == "differs"
+
+
+def test_the_clipped_terms_moments_are_the_closed_forms():
+    spread = (0.2**2 + 0.25**2) ** 0.5
+    mean = spread * stats.norm.pdf(0.2 / spread) - 0.2 * stats.norm.sf(0.2 / spread)
+    square = spread**2 * stats.norm.sf(0.2 / spread) - 0.2 * mean
+    assert clipped_term() == pytest.approx((mean, (square - mean**2) ** 0.5), rel=1e-3)
 
 
 def test_choosing_papers():

@@ -1,6 +1,11 @@
 """Hanzawa's ten cases, with the blocks sized conventionally and for equal expected damage."""
 
+import warnings
+
 import namiyoke as ny
+
+# The paper counts one storm a year, which understates the damage at the shallower sites. Its cases are kept as printed.
+warnings.filterwarnings("ignore", "waves.rate", ny.ValidityWarning)
 
 waves = {"distribution": "weibull", "shape": 2.0, "scale": 2.23, "location": 4.78, "steepness": 0.03}
 

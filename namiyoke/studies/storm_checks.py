@@ -9,9 +9,10 @@ from namiyoke.models.factors import FLOOR
 from namiyoke.probability.marginals import Marginal
 
 CAISSON_SHARE = 0.8
-"""Of the 50-year Hmax. Above it, annual maxima understate a caisson's risk by more than about a tenth."""
+"""Of the 50-year Hmax. Above it, annual maxima understated the expected sliding by over a tenth, in Gumbel climates
+at depths of 4 to 20 m, against the same climate's five storms a year."""
 ARMOR_SHARE = 0.7
-"""Of the 50-year H1/3. Above it, annual maxima understate the damage by more than about a tenth."""
+"""Of the 50-year H1/3. Above it, they understated the expected damage by over a tenth, in the same runs."""
 _LESSER_SCORE = -1.1015
 """Φ⁻¹(e⁻²). If storms come at random, two a year pass this quantile of the annual maximum."""
 _FEW_STORMS = 3  # a year

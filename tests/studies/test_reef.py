@@ -18,9 +18,13 @@ EQUAL = (0.015, 0.015, 0.015)
 DYNAMIC = {"reef__model": "three-sphere"}
 KEYS = {"resistance_mean": 1.45, "resistance_std": 0.487, "diameter_mean": 0.0149, "diameter_std": 0.00172}
 
+pytestmark = pytest.mark.filterwarnings("ignore:reef.direction")
+
 
 def moves(velocity, options=None, **changes):
-    return ny.run(case("reef", flow__velocity=velocity, **changes), **options or {}).movement[0]
+    """By default up the slope, as in the paper."""
+    tables = case("reef", flow__velocity=velocity, **{"reef__direction": "up"} | changes)
+    return ny.run(tables, **options or {}).movement[0]
 
 
 def scaled(key, factor):

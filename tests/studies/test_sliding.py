@@ -1,6 +1,7 @@
 """The sliding study: its two estimators and its NumPyro model."""
 
 import json
+import re
 from dataclasses import replace
 
 import jax
@@ -195,13 +196,14 @@ def test_sizing_fills_the_case_and_the_filled_case_gives_the_same_result():
     ("changes", "words"),
     [
         ({"site__seabed_slope": 0.2}, "site.seabed_slope.*0 to 0.1"),
-        ({"waves__period": 40.0}, "waves.period.*0.005 to 0.08"),
-        ({"waves__angle": 75.0}, "waves.angle.*0 to 60"),
+        ({"waves__period": 8.0}, "waves.period.*0.005 to 0.08"),
+        ({"waves__angle": 75.0}, "waves.angle.*-60 to 60"),
     ],
 )
 def test_input_outside_a_formula_gets_a_warning_with_the_range(changes, words):
     with pytest.warns(ny.ValidityWarning, match=words):
-        assert ny.run(case(**changes), target_cov=0.05).warnings
+        result = ny.run(case(caisson__width=None, **changes), target_cov=0.05)
+    assert re.search(words, result.warnings[0])
 
 
 SHORT = case(caisson__width=9.0, lifetime=2.5, waves__duration=300.0)

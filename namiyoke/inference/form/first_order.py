@@ -189,9 +189,9 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
         raise ValueError(f"characteristic: no variable {unknown[0]!r}; the model has {', '.join(problem.names)}")
 
 
-def nearest(problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real]) -> FormResult:
-    """`form` with the problem's own derivatives, and without its warnings."""
-    return _nearest(problem, starts, thorough, characteristic, None)[0]
+def nearest(problem: Problem, starts: int) -> FormResult:
+    """A design point for a proposal: by `form`'s compiled search, without the branches, retries and warnings."""
+    return _nearest(problem, starts, True, {}, None, False)[0]
 
 
 def solve(problem: Problem, starts: int, characteristic: dict[str, Real]) -> tuple[FormResult, Problem]:
@@ -199,13 +199,13 @@ def solve(problem: Problem, starts: int, characteristic: dict[str, Real]) -> tup
     if problem.limit_state.traits.calls_back and problem.step is None:
         problem = problem.with_differences()
     if is_traced(problem):
-        result = _nearest(problem, starts, False, characteristic, None)[0]
+        result = _nearest(problem, starts, False, characteristic, None, True)[0]
         # Under `grad` alone the status is known, and the search can be made again.
         if is_traced(result.status) or result.status != Status.FALSE_GRADIENT:
             return result, problem
 
     def attempt(problem: Problem, near: Array | None) -> tuple[FormResult, Array, Array]:
-        result, witness = _nearest(problem, starts, True, characteristic, near)
+        result, witness = _nearest(problem, starts, True, characteristic, near, True)
         return result, result.status, witness
 
     results, problem = recover(problem, attempt)
@@ -218,9 +218,10 @@ def solve(problem: Problem, starts: int, characteristic: dict[str, Real]) -> tup
 
 @partial(kernel, static=("starts",))
 def _nearest(
-    problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real], near: Array | None
+    problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real], near: Array | None, behind: bool
 ) -> tuple[FormResult, Array]:
-    found, suspects, witness = checked_search(jax.lax.stop_gradient(problem), int(starts), thorough, near)
+    frozen = jax.lax.stop_gradient(problem)
+    found, suspects, witness = checked_search(frozen, int(starts), thorough, near, behind=behind)
     least = np.log(_RIVAL) + normal.log_cdf(-found.radius.min())
     rivals = distinct(found, problem) & (normal.log_cdf(-jnp.minimum(found.radius, 1e100)) > least)
     others = jnp.maximum(rivals.sum() - 1, 0) + (found.jump > least)

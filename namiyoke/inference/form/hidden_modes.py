@@ -36,13 +36,14 @@ class Modes(NamedTuple):
     calls: Array
 
 
-def hidden_modes(problem: Problem, origin_fails: Array, most: int) -> Modes | None:
+def hidden_modes(problem: Problem, origin_fails: Array, most: int, wanted: Array | bool) -> Modes | None:
     """Search every branch of the margin for its nearest failure, or its nearest safe point if the origin fails.
 
     Args:
         problem: One margin.
         origin_fails: Whether the margin is at most 0 at the origin.
         most: The greatest number of branches to search. Of more, an evenly spread selection is taken.
+        wanted: If false, no step is taken and nothing is found. One compiled search can then serve both ways.
 
     Returns:
         The nearest points, or None if the margin has no switch.
@@ -73,14 +74,14 @@ def hidden_modes(problem: Problem, origin_fails: Array, most: int) -> Modes | No
 
         def going(state: tuple[Array, Array, Array, Array]) -> Array:
             u, size, _, steps = state
-            return (size > _INSIDE / 10) & (steps < _STEPS) & (length(u) < 40)
+            return wanted & (size > _INSIDE / 10) & (steps < _STEPS) & (length(u) < 40)
 
         askew = 0.01 * np.random.default_rng(2).standard_normal(problem.dimension)  # off any point of symmetry
         start = (jnp.asarray(askew), jnp.ones(()), jnp.zeros(1 + count), jnp.zeros((), int))
         u, _, multipliers, steps = jax.lax.while_loop(going, advance, start)
         # At the point, and 0.1% and 1% nearer the origin. Across a jump, the first step makes most of the change.
         here, near, far = side * jax.vmap(problem.margin)(np.array([[1.0], [0.999], [0.99]]) * u)
-        crossed = jnp.where(origin_fails, here < 0, here <= 0)
+        crossed = wanted & jnp.where(origin_fails, here < 0, here <= 0)
         jump = crossed & (near > 0) & (near - here > 0.5 * (far - here))
         # Each active boundary but the first cuts a wedge from the half-space, by its own Mills ratio.
         others = jnp.sort(jnp.nan_to_num(multipliers, posinf=0.0))[:-1]

@@ -25,7 +25,12 @@ Outcome = TypeVar("Outcome")
 
 
 def checked_search(
-    problem: Problem, starts: int, thorough: Array | bool, near: Array | None, sparing: bool = False
+    problem: Problem,
+    starts: int,
+    thorough: Array | bool,
+    near: Array | None,
+    sparing: bool = False,
+    behind: Array | bool = True,
 ) -> tuple[Search, Array, Array]:
     """`search`, and then the checks by values, unless the margin's equations show that its gradient is true.
 
@@ -35,7 +40,7 @@ def checked_search(
     """
     branches, dimension = branches_of(problem.limit_state), problem.dimension
     too_many = sparing and branches is not None and len(branches.sides) > _SPARING_BRANCHES
-    found = search(problem, starts, thorough, near, 0 if too_many else MOST_BRANCHES)
+    found = search(problem, starts, thorough, near, 0 if too_many else MOST_BRANCHES, behind)
     witness = jnp.full(dimension, jnp.nan)
     if not problem.limit_state.traits.hides_variables or (sparing and dimension > _SPARING_DIMENSIONS):
         return found, jnp.zeros(dimension, bool), witness

@@ -103,19 +103,24 @@ def _directions(dimension: int, count: int) -> np.ndarray:
 
 
 def search(
-    problem: Problem, starts: int, thorough: Array | bool, near: Array | None = None, branches: int = MOST_BRANCHES
+    problem: Problem,
+    starts: int,
+    thorough: Array | bool,
+    near: Array | None = None,
+    branches: int = MOST_BRANCHES,
+    behind: Array | bool = True,
 ) -> Search:
     """Search from the origin, then probe a sphere a little beyond the point found, and search again from the probes.
 
     Unless `thorough`, a probe is followed only if its tangent plane passes nearer the origin than the point found, or
     nothing was found. Under `vmap` that costs nothing while no probe is followed. With `near`, the starts are that
     point and others scattered around it by one standard deviation in each variable. The nearest failures on up to
-    `branches` branches of the margin are starts too.
+    `branches` branches of the margin are starts too, unless `behind`, which may be traced, is false.
     """
     gradient_at, dimension = gradient_of(problem), problem.dimension
     at_origin = problem.margin(jnp.zeros(dimension))
     origin_fails = at_origin <= 0
-    modes = hidden_modes(problem, origin_fails, branches) if branches and starts else None
+    modes = hidden_modes(problem, origin_fails, branches, behind) if branches and starts else None
     total = starts + 2 + (0 if modes is None else len(modes.points))
     # Differences cannot place a point more finely than a share of their step.
     blur = 0.0 if problem.step is None else problem.step / 10

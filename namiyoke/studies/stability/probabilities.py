@@ -69,7 +69,7 @@ def proposal_for(caisson: Caisson, widths: np.ndarray) -> Mixture:
     origin, points = np.zeros(len(VARIABLES) - 1), []
     for width in (widths[0], *np.quantile(widths[1:], [0.1, 0.4, 0.7, 1.0])):
         problem = Problem(stability, caisson, float(width))
-        found = (jax.device_get(nearest(problem.component(mode), STARTS, True, {})) for mode in MODES)
+        found = (jax.device_get(nearest(problem.component(mode), STARTS)) for mode in MODES)
         points += [point.u[:-1] for point in found if point.converged and point.beta > 0]
     wide = Mixture([Gaussian.round(origin, 2.0)])
     return defensive_mixture(

@@ -15,7 +15,7 @@ from namiyoke.sampling.importance import DEFENSIVE, defensive_mixture, drawing, 
 from namiyoke.sampling.monte_carlo import run_crude
 from namiyoke.sampling.proposals.fitting import effective_size, fit_mixture, tempered
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
-from namiyoke.sampling.result import Log, SamplingResult, after, announce, begin
+from namiyoke.sampling.result import Log, SamplingResult, SamplingStatus, after, announce, begin
 from namiyoke.sampling.subset import run_subsets
 
 _PILOT = 1000
@@ -24,22 +24,38 @@ _ROUND = 1500
 _MOST_ROUNDS = 6
 _MOST_PATCHES = 12
 _EXPOSED = 40  # a known failure whose weight is this many times pf gets a component of its own
+_PLANE_SPREAD = 10.0  # the relative variance of a weight around the design point of a plane is about 1.25·β
+_CRUDE_NUMBERS = 10**8  # crude Monte Carlo misses nothing, and is preferred while it draws no more normals than this
+_LIKELY = 3e-3  # above this pf it also takes no more than a few times the calls of subset simulation
 _LAST_RESORT = 200_000  # plain draws, where nothing at all was found
 
 
 def failure_probability(
     problem: Problem, *, seed: int = 0, target_cov: float = 0.02, samples: int | None = None
 ) -> SamplingResult:
-    """Reach `target_cov` within `samples` calls (default 5×10⁶). `method` and `steps` of the result say how.
+    """Estimate the probability of failure of any problem, by a method chosen from what the problem shows of itself.
 
-    A likely failure is sampled crudely. Otherwise the failure regions are sought in independent ways, a mixture is
-    fitted to all of them, and fresh points from it give the estimate. That is checked against every failure seen on the
-    way; if it does not hold up, subset simulation takes over.
+    A likely failure is sampled crudely. Otherwise the failure regions are sought in independent ways, a mixture q is
+    fitted to all of them, and fresh points give pf = E_q[1{g(u) ≤ 0}·φ(u)/q(u)]. That is checked against every failure
+    seen on the way. If it does not hold up, subset simulation takes over.
+
+    Args:
+        problem: The limit state.
+        seed: It alone fixes the result.
+        target_cov: The coefficient of variation to reach.
+        samples: The budget in model calls, by default 5×10⁶.
+
+    Returns:
+        The estimate and its standard error. Its `method` and `steps` say what was done.
+
+    References:
+        Au and Beck (1999), Structural Safety 21(2), 135-158.
+        Kurtz and Song (2013), Structural Safety 42, 35-44.
     """
     if target_cov is None:
         raise ValueError("failure_probability needs a target_cov")
     stop = begin("failure_probability", problem, seed, samples, target_cov, count=0, budget=5 * 10**6, least=10_000)
-    margin, rng = Evaluator(problem), generator(seed, Stream.SEARCH)
+    margin, rng = Evaluator.unitless(problem), generator(seed, Stream.SEARCH)
 
     def crudely(steps: list[str], most: float = math.inf, short: bool = False) -> SamplingResult:
         result = run_crude(
@@ -63,8 +79,15 @@ def failure_probability(
     if found.cover is None:
         return announce(crudely([*steps, "no failure was found, so crude Monte Carlo gives a bound"], _LAST_RESORT))
 
-    proposal, pf, spread = _adapt(margin, rng, found, stop, steps)
-    if pf * spread > 1 or spread == math.inf:
+    at_least = 0.0
+    if found.scattered:
+        # The design points themselves are the proposal. Its weights vary about as those of one plane do.
+        proposal, pf, spread = defensive_mixture(found.cover), 0.0, _PLANE_SPREAD
+    else:
+        proposal, pf, spread = _adapt(margin, rng, found, stop, steps)
+    if found.scattered and not found.complete:
+        doubt = "the design points are too many to list"
+    elif pf * spread > 1 or spread == math.inf:
         doubt = "the mixture is no better than plain draws"
     else:
         # Leave half of the budget to another method, unless this one is expected to need it.
@@ -79,13 +102,21 @@ def failure_probability(
                 after(result, 0, *steps, f"importance sampling: {margin.calls - before:,} fresh points", check)
             )
         if stop.budget - margin.calls < _OVERHEAD:
-            return announce(replace(after(result, 0, *steps), converged=False, reason=doubt))
+            return announce(after(_unreliable(result, doubt), 0, *steps))
+        at_least = result.pf - 4 * result.std_error  # a proposal that misses a region errs low
 
-    pf = max(pf, found.subset.pf if found.subset else 0.0)
-    if pf * target_cov**2 * (stop.budget - margin.calls) > 1.2:
+    pf = max([pf, *(run.pf for run in found.runs)])
+    draws = 1.2 / (pf * target_cov**2) if pf else math.inf
+    if draws < stop.budget - margin.calls and (draws * problem.dimension < _CRUDE_NUMBERS or pf > _LIKELY):
         return announce(crudely([*steps, f"{doubt}, so crude Monte Carlo takes over"]))
     result = run_subsets(Log("subset_simulation", stop), margin, rng, min(10_000, (stop.budget - margin.calls) // 10))
+    if result.pf + 4 * result.std_error < at_least:
+        result = _unreliable(result, f"importance sampling found more probability, at least {at_least:.2g}")
     return announce(after(result, 0, *steps, f"{doubt}, so subset simulation takes over"))
+
+
+def _unreliable(result: SamplingResult, reason: str) -> SamplingResult:
+    return replace(result, converged=False, reason=reason, status=SamplingStatus.UNRELIABLE)
 
 
 def _adapt(
@@ -137,15 +168,15 @@ def _adapt(
 
 def _doubt(result: SamplingResult, drawn: int, proposal: Mixture, found: Exploration, hits: int, trials: int) -> str:
     """Why the importance sampling should not be believed, or empty."""
-    if result.pf == 0 or (
-        not result.converged and not result.reason.startswith("the budget") and "NaN" not in result.reason
-    ):
+    if result.status in (SamplingStatus.NO_FAILURE, SamplingStatus.UNRELIABLE):
         return result.reason
+    if found.switches.fault:
+        return found.switches.fault
     if proposal.log_weight(found.failures).max() > math.log(4 * max(result.std_error, 1e-300) * drawn):
         return "one draw at a known failure would move the estimate by more than its error"
     high = min(result.pf + 4 * result.std_error, 1.0)
     if hits and bdtrc(hits - 1, trials, high) < 1e-5:
         return "the plain draws failed more often than importance sampling allows"
-    if found.subset and found.subset.pf > high * math.exp(5 * math.sqrt(found.subset.variance)) * 1.5:
+    if any(run.pf > high * math.exp(5 * math.sqrt(run.variance)) * 1.5 for run in found.runs):
         return "subset simulation found more probability than importance sampling"
     return ""

@@ -1,57 +1,27 @@
-"""The samplers that design points guide."""
+"""Importance sampling and line sampling, around the design points."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from namiyoke.inference.curvature import spread_at
-from namiyoke.inference.form import Point, given_points, local_points
-from namiyoke.inference.form.joint import joint_points
-from namiyoke.inference.form.search import MOST_DIMENSIONS, REASONS, STARTS, Status
+from namiyoke.inference.design_point_search import DesignPoints, find_points
+from namiyoke.inference.form import Point, given_points
+from namiyoke.inference.form.search import STARTS
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.streams import Stream, generator
-from namiyoke.sampling.evaluation import Evaluator
+from namiyoke.sampling.coverage import survey
+from namiyoke.sampling.evaluation import Evaluator, calls_a_solver
 from namiyoke.sampling.importance import DEFENSIVE, coverage_check, defensive_mixture, drawing, run_importance
 from namiyoke.sampling.line import run_lines
 from namiyoke.sampling.own_proposal import run_own_proposal
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
 
-
-def find_points(margin: Evaluator) -> tuple[np.ndarray, str]:
-    """The design points, nearest first, and what is amiss with them. `margin` counts the calls."""
-    problem = margin.problem
-    if problem.dimension > MOST_DIMENSIONS:
-        return np.zeros(
-            (0, problem.dimension)
-        ), f"no design point was sought among more than {MOST_DIMENSIONS} variables"
-    parts = [problem] if problem.system is None else [problem.component(name) for name in problem.components]
-    try:
-        searches = [_all_points(part) for part in parts]
-    except (NotImplementedError, ValueError) as error:
-        if "JVP" not in str(error) and "ifferentiat" not in str(error):
-            raise
-        return np.zeros((0, problem.dimension)), "no design point was sought, for the model has no derivative"
-    margin.calls += sum(calls for _, _, calls in searches)
-    points = np.concatenate([points for points, _, _ in searches])
-    if problem.system == "parallel":
-        joints, calls = joint_points(problem, [points for points, _, _ in searches])
-        margin.calls += calls
-        return (np.array(joints), "") if joints else (points[:0], REASONS[Status.NO_JOINT_POINT])
-    faults = [status for _, status, _ in searches if status == Status.NO_MINIMUM or (status and not len(points))]
-    return points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")], REASONS[faults[0]] if faults else ""
-
-
-def _all_points(problem: Problem) -> tuple[np.ndarray, Status, int]:
-    points, status, calls = local_points(problem, STARTS)
-    if problem.dimension <= 3 or 3 * len(points) <= STARTS:
-        return points, status, calls
-    # So many starts found a point of their own that there must be more.
-    points, status, more = local_points(problem, 12 * STARTS)
-    return points, status, calls + more
+_INCOMPLETE = "there are more design points than the search could list; use failure_probability or subset_simulation"
 
 
 def around(points: np.ndarray) -> Mixture:
@@ -61,9 +31,24 @@ def around(points: np.ndarray) -> Mixture:
     return Mixture([Gaussian.round(point) for point in points], shares + 0.1 * np.sqrt(shares) + 1e-3)
 
 
+def first_order_pf(points: np.ndarray) -> float:
+    """Φ(−β) of the nearest point, or 0 if there is none."""
+    return float(ndtr(-np.linalg.norm(points, axis=1)).max(initial=0))
+
+
 def _either(plain: Mixture, widened: list[Gaussian]) -> Mixture:
     """Half of the draws from `plain`, and half from the `widened` twins of its components."""
     return Mixture.blend((0.5, plain), (0.5, Mixture(widened, plain.shares)))
+
+
+def _points(margin: Evaluator, seed: int, budget: int, name: str, given: Any) -> DesignPoints:
+    """Those `given` as the argument `name`, or else those that a search finds."""
+    if given is not None:
+        return DesignPoints(given_points(name, given, margin.dimension))
+    found = find_points(margin, generator(seed, Stream.SEARCH), budget // 3)
+    if not len(found.points):
+        return DesignPoints(found.points)  # plain draws, and lines in any direction, are unbiased
+    return found if found.complete else found._replace(fault=found.fault or _INCOMPLETE)
 
 
 def importance_sampling(
@@ -75,11 +60,26 @@ def importance_sampling(
     centres: Point | Sequence[Point] | None = None,
     proposal: Mapping[str, Any] | Any | None = None,
 ) -> SamplingResult:
-    """Spend `samples` calls (default 20,000), or stop sooner at `target_cov` (within 5×10⁶).
+    """Estimate the probability of failure by importance sampling around the design points.
 
-    By default it samples around every design point that it finds. `centres` gives the points instead. Or `proposal`
-    gives NumPyro distributions: a dictionary of them for some sites, in their own units, or one over the whole of
-    standard normal space.
+    Points are drawn from a Gaussian mixture q centred on them, and pf = E_q[1{g(u) ≤ 0}·φ(u)/q(u)].
+    A twentieth of q is φ itself, which bounds the weights. Exploratory samples check that q covers the failures.
+
+    Args:
+        problem: The limit state.
+        seed: It alone fixes the result.
+        samples: The budget in model calls, the search included. By default it is 20,000, or 5×10⁶ with a target.
+        target_cov: Stop at this coefficient of variation.
+        centres: FORM results or points of standard normal space, in place of a search.
+        proposal: In place of the mixture, a dictionary of NumPyro distributions for some sites, in their own units,
+            or one distribution over the whole of standard normal space.
+
+    Returns:
+        The estimate, its standard error and the diagnostics of the weights.
+
+    References:
+        Harbitz (1986), Structural Safety 3(2), 109-115.
+        Hesterberg (1995), Technometrics 37(2), 185-194.
     """
     stop = begin("importance_sampling", problem, seed, samples, target_cov, count=20_000, budget=5 * 10**6, least=100)
     log = Log("importance_sampling", stop)
@@ -88,24 +88,27 @@ def importance_sampling(
             raise TypeError("importance_sampling takes centres or proposal, not both")
         return announce(run_own_proposal(log, problem, proposal, seed))
 
-    margin, rng = Evaluator(problem), generator(seed, Stream.SAMPLES)
-    points, fault = (
-        find_points(margin) if centres is None else (given_points("centres", centres, problem.dimension), "")
-    )
+    margin, rng = Evaluator.unitless(problem), generator(seed, Stream.SAMPLES)
+    points, fault, _ = _points(margin, seed, stop.budget, "centres", centres)
     log.steps.append(f"sampled around {len(points)} point(s)" if len(points) else "sampled from the model itself")
     # The design points belong to the rarer side, which a few plain draws tell.
     plain = rng.standard_normal((margin.batch(min(100, stop.budget // 10)), problem.dimension))
     likely = bool(np.mean(margin(plain) <= 0) > 0.5)
-    if not len(points):
-        points, fault = np.zeros((1, problem.dimension)), ""  # crude sampling misses nothing
-    mixture = around(points)
-    if centres is None and not likely and 0 < len(points) <= STARTS and points.any():
+    mixture = around(points if len(points) else np.zeros((1, problem.dimension)))
+    if likely:
+        draw = drawing(margin, defensive_mixture(mixture), rng)
+        return announce(run_importance(log, margin, draw, heaviest=1 / DEFENSIVE, complement=True, fault=fault))
+
+    if centres is None and len(points) <= STARTS and points.any() and not calls_a_solver(problem):
         mixture = _either(mixture, [spread_at(margin, point) for point in points])
+    pf = first_order_pf(points)
+    found = survey(margin, rng, stop.budget, pf, points, one_region=centres is None and len(points) == 1)
+    if centres is None and len(points):
+        log.steps += found.switches.steps
+        mixture = found.extend(mixture, pf, rng, stop.budget)
     mixture = defensive_mixture(mixture)
-    draw, check = drawing(margin, mixture, rng), None if likely else coverage_check(margin, mixture, rng, stop.budget)
-    return announce(
-        run_importance(log, margin, draw, check=check, heaviest=1 / DEFENSIVE, complement=likely, fault=fault)
-    )
+    draw, check = drawing(margin, mixture, rng), coverage_check(found, mixture)
+    return announce(run_importance(log, margin, draw, check=check, heaviest=1 / DEFENSIVE, fault=fault))
 
 
 def line_sampling(
@@ -116,15 +119,27 @@ def line_sampling(
     target_cov: float | None = None,
     direction: Point | None = None,
 ) -> SamplingResult:
-    """Spend `samples` calls (default 20,000), or stop sooner at `target_cov` (within 5×10⁶). A line takes about 12.
+    """Estimate the probability of failure along random lines that run towards the nearest design point.
 
-    The lines run towards the nearest design point, or towards the point `direction`.
+    A line that meets the surface at the distance c fails with the probability Φ(−c), and pf = E[Φ(−c)]. Every stretch
+    of failure that a scan of the line meets is counted. A line takes about 12 calls.
+
+    Args:
+        problem: The limit state.
+        seed: It alone fixes the result.
+        samples: The budget in model calls, the search included. By default it is 20,000, or 5×10⁶ with a target.
+        target_cov: Stop at this coefficient of variation.
+        direction: A FORM result or a point of standard normal space to run towards, in place of a search.
+
+    Returns:
+        The estimate, its standard error and the diagnostics of the lines' probabilities.
+
+    References:
+        Koutsourelakis, Pradlwarter and Schuëller (2004), Probabilistic Engineering Mechanics 19(4), 409-417.
     """
     stop = begin("line_sampling", problem, seed, samples, target_cov, count=20_000, budget=5 * 10**6, least=100)
-    margin, log = Evaluator(problem), Log("line_sampling", stop)
-    points, fault = (
-        find_points(margin) if direction is None else (given_points("direction", direction, problem.dimension), "")
-    )
+    margin, log, rng = Evaluator.unitless(problem), Log("line_sampling", stop), generator(seed, Stream.SAMPLES)
+    points, fault, _ = _points(margin, seed, stop.budget, "direction", direction)
     if direction is not None and (len(points) != 1 or not points.any()):
         raise ValueError("direction must be one point other than the origin")
     radii, origin = np.linalg.norm(points, axis=1), np.zeros(problem.dimension)
@@ -135,7 +150,7 @@ def line_sampling(
         fault = ""
     else:
         unit, distance = points[0] / radii[0], radii[0]
-        if direction is None and margin(origin[None])[0] > 0:
+        if direction is None and not calls_a_solver(problem) and margin(origin[None])[0] > 0:
             feet = _either(feet, [replace(spread_at(margin, points[0]), centre=origin)])
         # A region that lies across the lines is met by so few of them that the standard error does not show it.
         across = (
@@ -145,4 +160,6 @@ def line_sampling(
         )
         if across.any():
             fault = "another design point lies across the lines; use importance_sampling or failure_probability"
-    return announce(run_lines(log, margin, generator(seed, Stream.SAMPLES), feet, unit, distance, fault))
+    one_region = direction is None and len(points) == 1
+    found = survey(margin, rng, stop.budget, first_order_pf(points), points[:1], one_region=one_region)
+    return announce(run_lines(log, margin, rng, feet, unit, distance, found, fault))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from namiyoke.sampling.evaluation import Evaluator
+from namiyoke.sampling.evaluation import Margin
 
 _ACCEPTANCE = 0.4
 
@@ -12,7 +12,7 @@ _ACCEPTANCE = 0.4
 class Chains:
     """Preconditioned Crank-Nicolson moves, which work in any dimension. The step adapts, and is kept between walks."""
 
-    def __init__(self, margin: Evaluator, rng: np.random.Generator) -> None:
+    def __init__(self, margin: Margin, rng: np.random.Generator) -> None:
         self.margin, self.rng, self.step = margin, rng, 0.6
 
     def walk(

@@ -1,17 +1,27 @@
 """Evaluating a problem at many points."""
 
-from typing import Any
+import threading
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any, Protocol
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from namiyoke.arrays import is_traced
+from namiyoke.probability.equations import is_callback, nested
+from namiyoke.probability.limit_state import LimitState
 from namiyoke.probability.problem import Problem, require_problem
 from namiyoke.runtime.chunks import blocks, map_chunks
 from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.streams import Stream, generator
 
 _SMALL = 256
+_SCALE_DRAWS = 24  # a scale that is right to a third will do
+_BATCHED = {"expand_dims", "broadcast_all", "legacy_vectorized"}
+_SOLVER = threading.RLock()  # a solver outside JAX may keep state, and several problems may share it
 
 
 def require_concrete(problem: Problem, method: str) -> None:
@@ -26,20 +36,84 @@ def chunk_size(dimension: int) -> int:
     return int(np.clip(2 ** (17 - (dimension - 1).bit_length()), 2, 16384))
 
 
-@kernel
-def _margins(problem: Problem, u: Array) -> Array:
-    return jax.vmap(problem.margin)(u)
+@lru_cache(maxsize=256)
+def _callbacks(limit_state: LimitState) -> tuple[bool, ...]:
+    """For each callback in the model, whether it takes a batch of points."""
+    equations = filter(is_callback, nested(limit_state.jaxpr.eqns))
+    return tuple(equation.params.get("vmap_method") in _BATCHED for equation in equations)
 
 
-def map_rows(compiled: Any, problem: Any, u: np.ndarray) -> np.ndarray:
-    """`compiled(problem, rows)` over all the rows of `u`, in chunks of one of two sizes, so that it seldom compiles."""
+def calls_a_solver(problem: Problem) -> bool:
+    """Whether the model leaves JAX through a callback, whose calls may be dear and may share a state."""
+    return bool(_callbacks(problem.limit_state))
+
+
+@partial(kernel, static=("function",))
+def _together(function: Callable[[Any, Array], Array], inputs: Any, rows: Array) -> Array:
+    return jax.vmap(partial(function, inputs))(rows)
+
+
+@partial(kernel, static=("function",))
+def _in_turn(function: Callable[[Any, Array], Array], inputs: Any, rows: Array, count: Array) -> Array:
+    """The first `count` rows, each finished before the next is begun."""
+    shape = jax.eval_shape(function, inputs, rows[0]).shape
+    return jax.lax.fori_loop(  # type: ignore[no-any-return]
+        0, count, lambda row, done: done.at[row].set(function(inputs, rows[row])), jnp.zeros((len(rows), *shape))
+    )
+
+
+def map_rows(function: Callable[[Any, Array], Array], inputs: Any, u: np.ndarray) -> np.ndarray:
+    """`function(inputs, row)` for each row of `u`, on every core, in chunks of two sizes so that it seldom compiles."""
     large = chunk_size(u.shape[1])
     size = large if len(u) >= 2 * large else min(large, _SMALL)
     if len(u) <= 4 * _SMALL:  # too little to be worth the threads
-        parts = [np.asarray(compiled(problem, block)) for block in blocks(u, size)]
+        parts = [np.asarray(_together(function, inputs, block)) for block in blocks(u, size)]
     else:
-        parts = list(map_chunks(lambda block: compiled(problem, block), blocks(u, size)))
+        parts = list(map_chunks(partial(_together, function, inputs), blocks(u, size)))
     return np.concatenate(parts)[: len(u)] if parts else np.zeros(0)
+
+
+def map_model(problem: Problem, function: Callable[[Any, Array], Array], inputs: Any, u: np.ndarray) -> np.ndarray:
+    """`map_rows` for a function that runs the problem's model.
+
+    A model that calls a solver runs once for each row, with no padding, and never on two threads at once.
+    """
+    callbacks = _callbacks(problem.limit_state)
+    if not callbacks or not len(u):
+        return map_rows(function, inputs, u)
+    parts, done, large = [], 0, min(chunk_size(u.shape[1]), _SMALL)
+    with _SOLVER:
+        while (left := len(u) - done) > 0:
+            if all(callbacks):
+                count = next(size for size in (large, 16, 1) if size <= left)
+                part = _together(function, inputs, u[done : done + count])
+            else:
+                count = min(left, large)
+                part = _in_turn(function, inputs, next(blocks(u[done:], large)), count)
+            parts.append(np.asarray(part)[:count])
+            done += count
+    return np.concatenate(parts)
+
+
+def _components(problem: Problem, u: Array) -> Array:
+    return problem.outputs(u)[0]
+
+
+def _scaled_margin(inputs: tuple[Problem, Array], u: Array) -> Array:
+    problem, scales = inputs
+    return problem.combine(problem.outputs(u)[0] / scales)
+
+
+class Margin(Protocol):
+    """A margin at rows of standard normal space, with a count of the calls."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def calls(self) -> int: ...
+
+    def __call__(self, u: np.ndarray) -> np.ndarray: ...
 
 
 class Evaluator:
@@ -53,9 +127,38 @@ class Evaluator:
         self.dimension = problem.dimension
         self.calls = 0
         self.undefined = 0
+        self._scales: np.ndarray | None = None
+
+    @classmethod
+    def unitless(cls, problem: Problem) -> "Evaluator":
+        """For a method that follows the margin's values, and not only its sign.
+
+        The least of several margins is mostly the one in the smallest units, which may have no part in failure. So each
+        margin of a system is divided by its value at the origin, or by its scatter if that is larger. The event stays
+        the same, and no margin's units matter.
+        """
+        margin = cls(problem)
+        if problem.system is not None and len(problem.components) > 1:
+            u = generator(0, Stream.SEARCH).standard_normal((_SCALE_DRAWS, problem.dimension))
+            u[0] = 0
+            values = map_model(problem, _components, problem, u)
+            margin.calls += len(u)
+            margin._scales = np.array([_scale(column) for column in values.T])
+        return margin
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
-        return self.record(map_rows(_margins, self.problem, u))
+        return self.record(self._values(u))
+
+    def probe(self, u: np.ndarray) -> np.ndarray:
+        """The margin at points too far out to be part of any estimate, where a NaN is not reported."""
+        undefined, margins = self.undefined, self(u)
+        self.undefined = undefined
+        return margins
+
+    def _values(self, u: np.ndarray) -> np.ndarray:
+        if self._scales is None:
+            return map_model(self.problem, Problem.margin, self.problem, u)
+        return map_model(self.problem, _scaled_margin, (self.problem, self._scales), u)
 
     def record(self, margins: np.ndarray) -> np.ndarray:
         """Count margins that were computed elsewhere, and mark their NaNs."""
@@ -67,3 +170,15 @@ class Evaluator:
     def batch(self, wanted: int) -> int:
         """As many of the `wanted` points as may be held in memory at once."""
         return max(1, min(wanted, 2**22 // self.dimension, 2**18))
+
+
+def scatter(values: np.ndarray) -> float:
+    """A standard deviation from the median absolute deviation, which a few wild values do not move."""
+    finite = values[np.abs(values) < np.finfo(float).max]
+    return 1.48 * float(np.median(np.abs(finite - np.median(finite)))) if len(finite) else 0.0
+
+
+def _scale(values: np.ndarray) -> float:
+    """The typical size of a margin, from its value at the origin and then at some draws."""
+    finite = values[np.isfinite(values)]
+    return float(max(abs(finite[0]), scatter(finite)) or np.abs(finite).max() or 1.0) if len(finite) else 1.0

@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from namiyoke.probability.estimate import Estimate, proportion
+from namiyoke.sampling.coverage import CoverageCheck, Survey
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.proposals.exploratory import coverage_samples
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.result import Log, SamplingResult
 from namiyoke.sampling.weights import Weights
 
 Draw = Callable[[int], tuple[np.ndarray, np.ndarray]]
 """A count to that many new margins, and their log weights."""
-CoverageCheck = Callable[[Estimate, int], str]
-"""The final estimate and number of draws to what the proposal has missed, or empty."""
 
 DEFENSIVE = 0.05
 _FIRST = 2000
@@ -38,10 +35,9 @@ def drawing(margin: Evaluator, proposal: Mixture, rng: np.random.Generator) -> D
     return draw
 
 
-def coverage_check(margin: Evaluator, proposal: Mixture, rng: np.random.Generator, budget: int) -> CoverageCheck:
-    """Take exploratory samples now, to hold the mixture against afterwards."""
-    explored = coverage_samples(margin, rng, budget)
-    return partial(explored.fault, np.exp(proposal.log_weight(explored.points)))
+def coverage_check(found: Survey, proposal: Mixture) -> CoverageCheck:
+    """The check that a mixture reaches the failures that were `found`."""
+    return found.check(lambda u: np.exp(proposal.log_weight(u)))
 
 
 def run_importance(

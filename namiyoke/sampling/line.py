@@ -6,8 +6,8 @@ import numpy as np
 
 from namiyoke.probability import normal
 from namiyoke.probability.estimate import Estimate, student
+from namiyoke.sampling.coverage import Survey
 from namiyoke.sampling.evaluation import Evaluator
-from namiyoke.sampling.proposals.exploratory import coverage_samples
 from namiyoke.sampling.proposals.mixture import Mixture
 from namiyoke.sampling.result import Log, SamplingResult
 from namiyoke.sampling.weights import Weights
@@ -15,7 +15,7 @@ from namiyoke.sampling.weights import Weights
 _ROOT_TOLERANCE = 1e-5
 _MOST_REFINEMENTS = 30
 _FIRST = 200
-_CHECKED_LINES = 25  # lines through the likeliest exploratory samples
+_CHECKED_LINES = 25  # through the failures of each exploratory search
 
 
 def run_lines(
@@ -25,6 +25,7 @@ def run_lines(
     feet: Mixture,
     direction: np.ndarray,
     distance: float,
+    found: Survey,
     fault: str = "",
 ) -> SamplingResult:
     """Sample lines along the unit `direction`, in which failure is expected at about `distance`.
@@ -32,7 +33,8 @@ def run_lines(
     They pass through draws from `feet`, which must be standard normal along the direction.
 
     Each line is scanned at steps of 1 around there and more coarsely elsewhere, on both sides of the origin, and every
-    change of sign is refined. A stretch of failure between two scan points is missed, and only the coverage check can tell.
+    change of sign is refined. A stretch of failure between two scan points is missed, which only the failures `found`
+    by other means can show.
     """
     centre = float(np.clip(distance, -30, 30))
     reach = abs(centre) + 3
@@ -40,14 +42,16 @@ def run_lines(
     fine = centre + np.array([-1.3, -0.3, 0.7, 1.7])
     scan = np.sort(np.concatenate([fine, coarse[(coarse < fine[0] - 0.5) | (coarse > fine[-1] + 0.5)]]))
 
-    explored = coverage_samples(margin, rng, log.stop.budget)
-
     def weigh(through: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        failing, nan, found = _along_lines(margin, through, direction, scan)
+        failing, nan, met = _along_lines(margin, through, direction, scan)
         weight = np.exp(feet.log_weight(through))
-        return weight * failing, weight * nan, found
+        return weight * failing, weight * nan, met
 
-    explored_weights, _, found = weigh(explored.points[: min(_CHECKED_LINES, log.stop.budget // 200)])
+    def weight_at(points: np.ndarray) -> np.ndarray:
+        failing, _, met = weigh(points)
+        return np.where(met, failing, np.inf)
+
+    check = found.check(weight_at, min(_CHECKED_LINES, log.stop.budget // (200 * len(found.samples))))
 
     weights, undefined, cost = Weights(), 0.0, len(scan) + 8.0
     while True:
@@ -70,7 +74,7 @@ def run_lines(
         trusted = weights.count >= _FIRST and not weights.fault()
         if (trusted and log.stop.met(estimate.cov)) or margin.calls + 2 * (cost + 2) > log.stop.budget:
             log.steps.append(f"{weights.count:,} lines")
-            missed = explored.fault(np.where(found, explored_weights, np.inf), estimate, weights.count)
+            missed = check(estimate, weights.count)
             return log.result(
                 estimate,
                 margin.calls,

@@ -1,6 +1,6 @@
 """Crude Monte Carlo."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,8 +13,8 @@ from namiyoke.probability.estimate import proportion
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.stopping import Stop
-from namiyoke.runtime.streams import Stream, standard_normals, stream_key, threefry
-from namiyoke.sampling.evaluation import chunk_size
+from namiyoke.runtime.streams import Stream, generator, standard_normals, stream_key, threefry
+from namiyoke.sampling.evaluation import Evaluator, calls_a_solver, chunk_size
 from namiyoke.sampling.result import History, Log, SamplingResult, announce, begin
 
 _PARTS = 4  # of a chunk, run one after another so that each stays in cache
@@ -23,26 +23,35 @@ _PARTS = 4  # of a chunk, run one after another so that each stays in cache
 def monte_carlo(
     problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None
 ) -> SamplingResult:
-    """Draw `samples` points (default 10⁶), or stop sooner at `target_cov` (then by default within 10⁹)."""
+    """Estimate the probability of failure by crude Monte Carlo, which misses no region that it has the draws for.
+
+    pf is the share of n independent draws with g(u) ≤ 0. Its coefficient of variation is √((1 − pf)/(n·pf)).
+
+    Args:
+        problem: The limit state.
+        seed: It alone fixes the result.
+        samples: The number of draws. By default it is 10⁶, or at most 10⁹ with a target.
+        target_cov: Stop at this coefficient of variation.
+
+    Returns:
+        The estimate and its standard error, with the exact binomial interval.
+
+    References:
+        Clopper and Pearson (1934), Biometrika 26(4), 404-413.
+    """
     stop = begin("monte_carlo", problem, seed, samples, target_cov, count=10**6, budget=10**9, least=1)
     return announce(run_crude(problem, seed, stop))
 
 
 def run_crude(problem: Problem, seed: int, stop: Stop, *, short: bool = False) -> SamplingResult:
-    """Only the counts leave the device. The interval is exact. A run expected to be `short` takes small chunks."""
-    size, parts = max(chunk_size(problem.dimension) // 2, 2), _PARTS
-    if short or stop.budget < 2 * size * parts:
-        size, parts = min(size, 1024), 1
-    key, log, step = stream_key(seed, Stream.SAMPLES), Log("monte_carlo", stop), size * parts
-    calls = failures = undefined = 0
-    for counts in map_chunks(
-        lambda start: _count(problem, key, start, stop.budget, size, parts), range(0, stop.budget, step)
-    ):
-        calls, failures, undefined = (
-            min(calls + step, stop.budget),
-            failures + int(counts[:, 0].sum()),
-            undefined + int(counts[:, 1].sum()),
-        )
+    """Crude Monte Carlo without its warnings. A run that is expected to be `short` takes small chunks."""
+    log, calls, failures, undefined = Log("monte_carlo", stop), 0, 0, 0
+    if calls_a_solver(problem):
+        chunks = _chunks_in_turn(problem, seed, stop.budget)
+    else:
+        chunks = _chunks_on_devices(problem, seed, stop.budget, short)
+    for drawn, failed, nan in chunks:
+        calls, failures, undefined = calls + drawn, failures + failed, undefined + nan
         estimate = proportion(failures, calls)
         log.note(calls, estimate)
         if stop.reached(estimate.cov, calls):
@@ -50,8 +59,30 @@ def run_crude(problem: Problem, seed: int, stop: Stop, *, short: bool = False) -
     return log.result(estimate, calls, nan_count=undefined, nan_probability=undefined / calls)
 
 
+def _chunks_on_devices(problem: Problem, seed: int, budget: int, short: bool) -> Iterator[tuple[int, int, int]]:
+    """The draws, the failures and the NaNs of each chunk. Only these counts leave the device."""
+    size, parts = max(chunk_size(problem.dimension) // 2, 2), _PARTS
+    if short or budget < 2 * size * parts:
+        size, parts = min(size, 1024), 1
+    key, starts = stream_key(seed, Stream.SAMPLES), range(0, budget, size * parts)
+    chunks = map_chunks(lambda start: _count(problem, key, start, budget, size, parts), starts)
+    for start, counts in zip(starts, chunks, strict=True):
+        yield min(size * parts, budget - start), int(counts[:, 0].sum()), int(counts[:, 1].sum())
+
+
+def _chunks_in_turn(problem: Problem, seed: int, budget: int) -> Iterator[tuple[int, int, int]]:
+    """The same for a model that calls a solver: nothing is drawn ahead, so no call is thrown away."""
+    margin, rng = Evaluator(problem), generator(seed, Stream.SAMPLES)
+    while margin.calls < budget:
+        count = margin.batch(min(max(margin.calls // 16, 256), budget - margin.calls))
+        margins = margin(rng.standard_normal((count, problem.dimension)))
+        yield count, int(np.sum(margins <= 0)), int(np.sum(margins == -np.inf))
+
+
 def repeat_crude(problem: Problem, seeds: Sequence[int], budget: int) -> list[SamplingResult]:
     """An independent run of `budget` samples for each seed, all vmapped together, with a finer history."""
+    if calls_a_solver(problem):
+        return [run_crude(problem, seed, Stop(None, budget)) for seed in seeds]
     size, parts = int(np.clip(chunk_size(problem.dimension) // 16, 2, 256)), 16
     keys = np.stack([stream_key(seed, Stream.SAMPLES) for seed in seeds])
     starts, totals = range(0, budget, size * parts), np.zeros((len(seeds), 2), int)

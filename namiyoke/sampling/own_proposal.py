@@ -1,7 +1,6 @@
 """Importance sampling from a proposal that the user gives as NumPyro distributions."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,13 +9,13 @@ import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 from numpyro.primitives import Messenger
+from scipy.stats import norm
 
-from namiyoke.probability import normal
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.streams import Stream, generator
-from namiyoke.sampling.evaluation import Evaluator, map_rows
+from namiyoke.sampling.coverage import survey
+from namiyoke.sampling.evaluation import Evaluator, map_model, map_rows
 from namiyoke.sampling.importance import run_importance
-from namiyoke.sampling.proposals.exploratory import coverage_samples
 from namiyoke.sampling.result import Log, SamplingResult
 
 _BLOCK = 1024
@@ -48,20 +47,14 @@ class _Given(Messenger):
             self.log_density += _log_density(self._true[msg["name"]], msg["value"]).sum()
 
 
-@jax.jit
-def _margin_and_density(problems: tuple[Problem, Problem], rows: Array) -> Array:
+def _margin_and_density(problems: tuple[Problem, Problem], row: Array) -> Array:
     original, reweighted = problems
-
-    def one(row: Array) -> Array:
-        outputs = reweighted.outputs(row)[0]
-        return jnp.stack([original.combine(outputs[:-1]), outputs[-1]])
-
-    return jax.vmap(one)(rows)
+    outputs = reweighted.outputs(row)[0]
+    return jnp.stack([original.combine(outputs[:-1]), outputs[-1]])
 
 
-@jax.jit
 def _physical(problem: Problem, u: Array) -> Array:
-    return jax.vmap(lambda point: problem.outputs(point)[1])(u)
+    return problem.outputs(u)[1]
 
 
 @jax.jit
@@ -69,9 +62,8 @@ def _draw_block(distribution: Any, key: Array) -> Array:
     return distribution.sample(key, (_BLOCK,))
 
 
-@jax.jit
-def _proposal_density(distribution: Any, values: Array) -> Array:
-    return _log_density(distribution, values).reshape(len(values), -1).sum(axis=1)
+def _proposal_density(distribution: Any, row: Array) -> Array:
+    return _log_density(distribution, row.reshape(distribution.shape())).sum()
 
 
 def _fitted(label: str, distribution: Any, shape: tuple[int, ...]) -> Any:
@@ -90,7 +82,7 @@ def _fitted(label: str, distribution: Any, shape: tuple[int, ...]) -> Any:
 
 def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> SamplingResult:
     """`proposal` is a dictionary of distributions for some sites, or one distribution over standard normal space."""
-    margin, rng, dimension = Evaluator(problem), generator(seed, Stream.SAMPLES), problem.dimension
+    margin, rng, dimension = Evaluator.unitless(problem), generator(seed, Stream.SAMPLES), problem.dimension
     by_site = isinstance(proposal, Mapping)
     parts = _site_parts(problem, proposal) if by_site else [(slice(None), _fitted("proposal", proposal, (dimension,)))]
     reweighted = _reweighted(problem, set(proposal)) if by_site else None
@@ -98,16 +90,13 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
     def log_proposal(rows: np.ndarray) -> np.ndarray:
         total = np.zeros(len(rows))
         for columns, part in parts:
-            total += map_rows(
-                lambda part, block: _proposal_density(part, block.reshape(-1, *part.shape())), part, rows[:, columns]
-            )
+            total += map_rows(_proposal_density, part, rows[:, columns])
         return total
 
     def weigh(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if reweighted is None:
-            log_density = dimension * float(normal.log_density(0.0)) - (rows**2).sum(axis=1) / 2
-            return margin(rows), log_density - log_proposal(rows)
-        margins, log_density = map_rows(_margin_and_density, (problem, reweighted), rows).T
+            return margin(rows), norm.logpdf(rows).sum(axis=1) - log_proposal(rows)
+        margins, log_density = map_model(problem, _margin_and_density, (problem, reweighted), rows).T
         possible = log_density > -np.inf  # the margin may well be NaN where the model itself never goes
         log_weights = np.subtract(log_density, log_proposal(rows), out=np.full(len(rows), -np.inf), where=possible)
         return margin.record(np.where(possible, margins, 1.0)), log_weights
@@ -119,15 +108,16 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
             rows[:, columns] = np.concatenate([_draw_block(part, key) for key in keys])[:count].reshape(count, -1)
         return weigh(rows)
 
-    explored = coverage_samples(margin, rng, log.stop.budget)
-    rows = explored.points.copy()
-    if not len(rows):
-        return run_importance(log, margin, draw)
-    if by_site:
-        physical = map_rows(_physical, problem, rows)
-        for columns, _ in parts:
-            rows[:, columns] = physical[:, columns]
-    return run_importance(log, margin, draw, check=partial(explored.fault, np.exp(np.minimum(weigh(rows)[1], 600))))
+    def weight_at(u: np.ndarray) -> np.ndarray:
+        rows = u.copy()
+        if by_site:
+            physical = map_model(problem, _physical, problem, u)
+            for columns, _ in parts:
+                rows[:, columns] = physical[:, columns]
+        return np.exp(np.minimum(weigh(rows)[1], 600))
+
+    found = survey(margin, rng, log.stop.budget, 0.0, np.zeros((0, dimension)))
+    return run_importance(log, margin, draw, check=found.check(weight_at, min(200, log.stop.budget // 40)))
 
 
 def _site_parts(problem: Problem, proposal: Mapping[str, Any]) -> list[tuple[slice, Any]]:

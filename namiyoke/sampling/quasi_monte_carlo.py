@@ -19,9 +19,21 @@ _FEW = 30  # with fewer failures, or fewer survivals, the scatter between scramb
 def quasi_monte_carlo(
     problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None
 ) -> SamplingResult:
-    """Share `samples` points (default 2²⁰) among 32 scramblings, or stop sooner at `target_cov` (within 2²⁷).
+    """Estimate the probability of failure by quasi-Monte Carlo, with 32 scramblings of a Sobol sequence.
 
-    The standard error is the scatter between the scramblings. A power of two is the most efficient count.
+    pf is the share of the points with g(Φ⁻¹(x)) ≤ 0. The standard error is the scatter between the scramblings.
+
+    Args:
+        problem: The limit state.
+        seed: It alone fixes the result.
+        samples: The number of points, best a power of two. By default it is 2²⁰, or at most 2²⁷ with a target.
+        target_cov: Stop at this coefficient of variation.
+
+    Returns:
+        The estimate and its standard error.
+
+    References:
+        Owen (1997), Annals of Statistics 25(4), 1541-1562.
     """
     stop = begin("quasi_monte_carlo", problem, seed, samples, target_cov, count=2**20, budget=2**27, least=SCRAMBLINGS)
     margin, log = Evaluator(problem), Log("quasi_monte_carlo", stop)

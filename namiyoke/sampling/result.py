@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import jax
@@ -16,6 +17,16 @@ from namiyoke.probability.problem import Problem
 from namiyoke.runtime.stopping import Stop, check_count, check_target
 from namiyoke.runtime.streams import check_seed
 from namiyoke.sampling.evaluation import require_concrete
+
+
+class SamplingStatus(IntEnum):
+    """How a sampler's run ended."""
+
+    CONVERGED = 0
+    TARGET_MISSED = 1  # the estimate and its error hold, but the budget ran out first
+    UNDEFINED = 2  # margins that are NaN make up much of the estimate
+    NO_FAILURE = 3  # there is only a bound
+    UNRELIABLE = 4  # a check failed, so pf may be wrong by more than its error
 
 
 class History(NamedTuple):
@@ -49,6 +60,8 @@ class SamplingResult:
     """Why it did not converge; otherwise empty."""
     steps: tuple[str, ...] = field(metadata=STATIC)
     """What the method did, in words."""
+    status: SamplingStatus = field(default=SamplingStatus.CONVERGED, metadata=STATIC)
+    """`reason` as a code."""
 
     @property
     def cov(self) -> float:
@@ -123,15 +136,22 @@ class Log:
         """`nan_probability` is the part of the estimate that NaN margins make up, and widens the interval."""
         low, high = estimate.interval
         if nan_probability > estimate.std_error / 2:
+            status = SamplingStatus.UNDEFINED
             reason = (
                 f"{nan_count:,} margins were NaN; counted as failures, "
                 f"they make up {nan_probability:.3g} of pf = {estimate.value:.3g}"
             )
         elif estimate.value == 0:
-            reason = f"no failure was seen in {calls:,} calls; pf is below {high:.3g}" + f" ({fault})" * bool(fault)
-        elif fault or self.stop.target_cov is None or self.stop.met(estimate.cov):
-            reason = fault
+            status = SamplingStatus.NO_FAILURE
+            reason = f"no failure was seen in {calls:,} calls; pf is below {high:.3g}"
+            if fault:
+                reason += f" ({fault})"
+        elif fault:
+            status, reason = SamplingStatus.UNRELIABLE, fault
+        elif self.stop.target_cov is None or self.stop.met(estimate.cov):
+            status, reason = SamplingStatus.CONVERGED, ""
         else:
+            status = SamplingStatus.TARGET_MISSED
             reason = (
                 f"the budget ran out at a coefficient of variation of {estimate.cov:.3g}, "
                 f"against a target of {self.stop.target_cov:g}"
@@ -153,6 +173,7 @@ class Log:
             self.method,
             reason,
             tuple(self.steps),
+            status,
         )
 
 

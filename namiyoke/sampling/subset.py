@@ -1,7 +1,7 @@
-"""Subset simulation (Au and Beck 2001), with an error that allows for all the dependence between its samples."""
+"""Subset simulation: independent runs, stratified where the margin has a rare switch."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,29 +11,13 @@ from namiyoke.probability.estimate import Estimate, proportion
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.stopping import check_count
 from namiyoke.runtime.streams import Stream, generator
-from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
+from namiyoke.sampling.subset_levels import CHAIN_LENGTH, Run, descend_levels
+from namiyoke.sampling.switches import HalfSpaces, Stratum, Switches, search_switches
 
-_LENGTH = 10  # of a chain, and so each level has a tenth of the last one's probability
-_MOST_LEVELS = 40
 _FEWEST_RUNS = 10  # before a target counts as met, or the scatter between runs is used
 _BUDGET = 10**7
-
-
-@dataclass(frozen=True)
-class Run:
-    """One pass down the levels."""
-
-    pf: float
-    variance: float
-    """Relative to pf²."""
-    freedom: float
-    nan_share: float
-    levels: int
-    failures: np.ndarray
-    """The last level's failing points."""
-    cut_short: bool = False
 
 
 def subset_simulation(
@@ -44,78 +28,111 @@ def subset_simulation(
     target_cov: float | None = None,
     per_level: int = 10_000,
 ) -> SamplingResult:
-    """One run with `per_level` points a level. It needs no gradient, and minds no number of variables.
+    """Estimate the probability of failure by subset simulation. It needs no gradient, and minds no number of variables.
 
-    With `samples` or `target_cov`, independent runs are averaged until that many calls are spent (by default 10⁷) or
-    the target is met.
+    With levels b₁ > b₂ > … > 0, pf = P(g < b₁)·P(g < b₂ | g < b₁)·…, and each factor is about a tenth. Markov chains
+    draw each level from the last one's lowest margins. What lies beyond a rare switch is run as a stratum of its own.
+
+    Args:
+        problem: The limit state.
+        seed: It alone fixes the result.
+        samples: The budget in model calls. With it or `target_cov`, independent runs are averaged; otherwise there is
+            one run.
+        target_cov: Stop at this coefficient of variation, by default within 10⁷ calls.
+        per_level: The points in each level.
+
+    Returns:
+        The estimate, with a standard error that allows for the dependence within and between the levels.
+
+    References:
+        Au and Beck (2001), Probabilistic Engineering Mechanics 16(4), 263-277.
     """
     per_level = check_count("per_level", per_level, 100)
     stop = begin("subset_simulation", problem, seed, samples, target_cov, count=_BUDGET, budget=_BUDGET, least=1000)
     if samples is not None:
         per_level = max(min(per_level, stop.budget // 10), 100)  # leave room for ten levels
     once = samples is None and target_cov is None
-    return announce(
-        run_subsets(
-            Log("subset_simulation", stop), Evaluator(problem), generator(seed, Stream.SAMPLES), per_level, once=once
-        )
-    )
+    margin, rng = Evaluator.unitless(problem), generator(seed, Stream.SAMPLES)
+    return announce(run_subsets(Log("subset_simulation", stop), margin, rng, per_level, once=once))
 
 
 def run_subsets(
     log: Log, margin: Evaluator, rng: np.random.Generator, per_level: int, *, once: bool = False
 ) -> SamplingResult:
     """Average runs for as long as another fits the budget."""
-    per_level = max(min(per_level, 2**24 // margin.dimension), 100) // _LENGTH * _LENGTH
-    runs: list[Run] = []
-    while True:
+    per_level = max(min(per_level, 2**24 // margin.dimension), 100) // CHAIN_LENGTH * CHAIN_LENGTH
+    budget = log.stop.budget
+    descend: Callable[[], Run] = partial(descend_levels, margin, rng, per_level, budget)
+    before = margin.calls
+    run = descend()
+    cost, fault = margin.calls - before, ""
+
+    allowance = min(max(cost // 2, 10_000), budget - margin.calls)
+    switches = search_switches(margin, rng, run.pf, run.failures, allowance, keep_known=True)
+    missed = jumps = False
+    if switches.strata:
+        # Beyond a kink the chains have a gradient to follow, and as a rule they have done so.
+        spaces = _beyond(switches)
+        seen = spaces.hold(run.failures).any(axis=1).sum() / max(len(run.failures), 1)
+        missed, jumps = switches.pf > 3 * seen * run.pf, bool(spaces.at_jump.any())
+    if (missed or jumps) and margin.calls + 2 * cost <= budget:
+        log.steps += switches.steps
+        descend = partial(_stratified_run, switches, run.pf, rng, per_level, budget)
         before = margin.calls
-        run = descend_levels(margin, rng, per_level, log.stop.budget)
-        if run.cut_short and runs:
-            break
-        runs.append(run)
+        run = descend()
+        cost = margin.calls - before
+    elif missed and switches.pf > run.pf * math.sqrt(run.variance):
+        fault = f"a rare switch adds roughly {switches.pf:.1g} that pf leaves out; raise samples"
+
+    runs = [run]
+    while True:
         estimate = _pooled(runs, per_level)
         log.note(margin.calls, estimate)
         trusted = len(runs) >= _FEWEST_RUNS or sum(run.freedom for run in runs) >= 50
         hopeless = estimate.value == 0 and len(runs) >= 3
-        if once or hopeless or (trusted and log.stop.met(estimate.cov)) or 2 * margin.calls - before > log.stop.budget:
+        if once or hopeless or (trusted and log.stop.met(estimate.cov)) or margin.calls + cost > budget:
             break
+        if (run := descend()).cut_short:
+            break
+        runs.append(run)
     log.steps.append(f"{len(runs)} run(s) of up to {max(run.levels for run in runs)} level(s) of {per_level:,} points")
-    fault = "the budget ran out before the levels reached failure" if runs[0].cut_short else ""
-    if not fault and estimate.value > 0 and len(runs) < _FEWEST_RUNS and sum(run.freedom for run in runs) < 1:
+    if runs[0].cut_short:
+        fault = "the budget ran out before the levels reached failure"
+    elif estimate.value > 0 and len(runs) < _FEWEST_RUNS and sum(run.freedom for run in runs) < 1:
         fault = "nearly all the failures descend from one first sample; raise per_level"
     undefined = float(np.mean([run.pf * run.nan_share for run in runs]))
-    return log.result(estimate, margin.calls, nan_count=margin.undefined, nan_probability=undefined, fault=fault)
+    return log.result(
+        estimate, margin.calls, nan_count=margin.undefined, nan_probability=undefined, fault=fault or switches.fault
+    )
 
 
-def descend_levels(margin: Evaluator, rng: np.random.Generator, per_level: int, budget: int) -> Run:
-    """One run, which ends early if `margin` would pass `budget` calls."""
-    u = rng.standard_normal((per_level, margin.dimension))
-    margins, ancestors = margin(u), np.arange(per_level)
-    chains, seeds = Chains(margin, rng), per_level // _LENGTH
-    probability, level, bound, cut_short = 1.0, 1, math.inf, False
-    while (threshold := np.sort(margins)[seeds]) > 0 and level < _MOST_LEVELS:
-        if cut_short := margin.calls + per_level > budget:
-            break
-        # Keeping only what is strictly below the threshold leaves the estimate unbiased, plateaus included.
-        below = np.flatnonzero(margins < threshold)
-        if len(below):
-            probability, bound = probability * len(below) / per_level, threshold
-        else:  # all on one plateau: look again at the same level
-            below = np.arange(per_level)
-        start = np.resize(rng.permutation(below), seeds)
-        states = list(chains.walk(u[start], margins[start], partial(np.greater, bound), _LENGTH))
-        u, margins = (np.concatenate(part) for part in zip(*states, strict=True))
-        ancestors, level = np.tile(ancestors[start], _LENGTH), level + 1
+def _beyond(switches: Switches) -> HalfSpaces:
+    return HalfSpaces.joined(*(stratum.spaces for stratum in switches.strata if stratum.spaces is not None))
 
-    failed = margins <= 0
-    if not failed.any():
-        return Run(0.0, 0.0, 0.0, 0.0, level, u[failed], cut_short)
-    # The first samples are independent, so the variance is that between their shares of the failures (Chan and Lai
-    # 2013). Unlike the usual sum over levels, this includes the dependence between levels and between chains.
-    concentration = np.sum((np.bincount(ancestors[failed]) / failed.sum()) ** 2)
-    variance = max(concentration - 1 / per_level, 0) / max(1 - concentration, 0.2)
-    nan_share = float(np.mean(margins[failed] == -np.inf))
-    return Run(probability * failed.mean(), variance, 1 / concentration - 1, nan_share, level, u[failed], cut_short)
+
+def _stratified_run(switches: Switches, pf: float, rng: np.random.Generator, per_level: int, budget: int) -> Run:
+    """The sum of a run in each stratum and one in the rest of the space, which holds no more than about `pf`."""
+    rest = Stratum(switches.strata[0].margin, None, _beyond(switches))
+    sizes = np.array([pf, *(run.pf for run in switches.runs)])
+    counts = np.maximum(per_level * np.maximum(sizes / sizes.max(), 0.2), 100).astype(int)
+    parts = [
+        stratum.run(rng, count, budget, 1e-4 * switches.pf)
+        for stratum, count in zip([rest, *switches.strata], counts, strict=True)
+    ]
+    values = np.array([part.pf for part in parts])
+    shares = values / values.sum() if values.any() else values
+    variances = shares**2 * [part.variance for part in parts]
+    # Welch and Satterthwaite's degrees of freedom of a sum.
+    inverse_freedom = np.sum(variances**2 / [max(part.freedom, 0.5) for part in parts])
+    return Run(
+        float(values.sum()),
+        float(variances.sum()),
+        float(variances.sum() ** 2 / inverse_freedom) if inverse_freedom else float(per_level),
+        float(shares @ [part.nan_share for part in parts]),
+        max(2, *(part.levels for part in parts)),  # one level would stand for plain draws
+        np.concatenate([part.failures for part in parts]),
+        any(part.cut_short for part in parts),
+    )
 
 
 def _pooled(runs: list[Run], per_level: int) -> Estimate:

@@ -1,4 +1,4 @@
-"""Widened draws, which look for failure in every direction whatever the margin's slope says."""
+"""Exploratory samples: failures found by means that share no blind spot with a sampler's proposal."""
 
 from typing import NamedTuple
 
@@ -7,30 +7,47 @@ import numpy as np
 from namiyoke.probability.estimate import Estimate
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
+from namiyoke.sampling.subset_levels import Run
 
-_CHECKING = 600
+FEW_VARIABLES = 8
+"""In more, widened draws no longer cover the directions."""
 
 
 class ExploratorySamples(NamedTuple):
-    """The draws that failed, likeliest first."""
+    """Points that failed, found without the proposal, likeliest first."""
 
     points: np.ndarray
     mass: np.ndarray
     """The probability that each stands for. The sum is a rough pf."""
 
+    @classmethod
+    def of_run(cls, run: Run) -> "ExploratorySamples":
+        """The failures of a run of subset simulation."""
+        return cls(run.failures, np.full(len(run.failures), run.pf / max(len(run.failures), 1)))
+
+    def thinned(self, count: int) -> "ExploratorySamples":
+        """At most `count` of the points, which stand for all of them (by systematic resampling)."""
+        if len(self.points) <= count or not self.mass.any():
+            return ExploratorySamples(self.points[:count], self.mass[:count])
+        ends = np.cumsum(self.mass)
+        chosen, times = np.unique(
+            np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1]), return_counts=True
+        )
+        return ExploratorySamples(self.points[chosen], times * ends[-1] / count)
+
     def fault(self, weights: np.ndarray, estimate: Estimate, draws: int) -> str:
-        """What a sampler has missed, or empty. `weights` are those that it would give the first few `points`.
+        """What a sampler has missed, or empty. `weights` are those that it would give the `points`.
 
         A region in which one draw would move the estimate by several standard errors cannot have been drawn from.
         """
-        missed = self.mass[: len(weights)][weights > 4 * (estimate.value + estimate.std_error * draws)].sum()
+        missed = self.mass[weights > 4 * (estimate.value + estimate.std_error * draws)].sum()
         if missed <= 2 * estimate.std_error:
             return ""
         return f"failure also occurs elsewhere, with a probability of roughly {missed:.1g} that pf leaves out"
 
 
 def widened_draws(margin: Evaluator, rng: np.random.Generator, count: int) -> ExploratorySamples:
-    """Spend at most `count` calls."""
+    """Spend at most `count` calls on draws that look in every direction, whatever the margin's gradient says."""
     origin, count = np.zeros(margin.dimension), margin.batch(count)
     scales = 1.3 + 3.5 / margin.dimension**0.35 * (np.arange(8) + 0.5) / 8
     widened = Mixture([Gaussian.round(origin, scale) for scale in scales])
@@ -38,8 +55,3 @@ def widened_draws(margin: Evaluator, rng: np.random.Generator, count: int) -> Ex
     u = u[margin(u) <= 0]
     u = u[np.argsort(np.linalg.norm(u, axis=1))]
     return ExploratorySamples(u, np.exp(widened.log_weight(u)) / count)
-
-
-def coverage_samples(margin: Evaluator, rng: np.random.Generator, budget: int) -> ExploratorySamples:
-    """The few draws that a sampler can spare from its `budget` to check its own result."""
-    return widened_draws(margin, rng, min(_CHECKING, budget // 10))

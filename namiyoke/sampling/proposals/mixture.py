@@ -27,15 +27,13 @@ class Gaussian:
         """Map rows of standard normals to this distribution."""
         return self.centre + self.rest * z + (z @ self.axes * (self.scales - self.rest)) @ self.axes.T
 
-    def log_ratio(self, u: np.ndarray) -> np.ndarray:
-        """The log of this density over the standard normal one, at each row."""
-        offset = u - self.centre
-        along = (offset @ self.axes) ** 2 @ (self.scales**-2.0 - self.rest**-2.0)
-        distance = np.einsum("ij,ij->i", offset, offset) / self.rest**2 + along
-        return (np.einsum("ij,ij->i", u, u) - distance) / 2 - self._log_volume
+    def narrowing(self, u: np.ndarray) -> np.ndarray:
+        """The log of this density over that of the round Gaussian with the same centre and `rest`, at each row."""
+        along = u @ self.axes - self.centre @ self.axes
+        return along**2 @ (self.rest**-2.0 - self.scales**-2.0) / 2 - np.log(self.scales / self.rest).sum()
 
     def quadratic_form(self) -> np.ndarray:
-        """The symmetric matrix Q with `log_ratio` = vᵀQv, where v is u with a 1 appended."""
+        """The symmetric matrix Q with log(density/φ) = vᵀQv, where v is u with a 1 appended."""
         identity = np.eye(len(self.centre))
         precision = identity / self.rest**2 + self.axes * (self.scales**-2.0 - self.rest**-2.0) @ self.axes.T
         offset = np.column_stack([identity, -self.centre])
@@ -55,7 +53,7 @@ class Mixture:
         self.shares = weights / weights.sum()
         self._centres = np.array([component.centre for component in self.components])
         self._widths = np.array([component.rest for component in self.components])[:, None]
-        self._round = not any(component.scales.size for component in self.components)
+        self._shaped = [index for index, component in enumerate(self.components) if component.scales.size]
 
     @classmethod
     def blend(cls, *parts: tuple[float, "Mixture"]) -> "Mixture":
@@ -66,12 +64,10 @@ class Mixture:
     def place(self, selector: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Map uniforms, which pick the components in order, and rows of standard normals to the mixture."""
         chosen = np.searchsorted(np.cumsum(self.shares)[:-1], selector)
-        if self._round:
-            return z * self._widths.take(chosen, axis=0) + self._centres.take(chosen, axis=0)
-        u = np.empty_like(z)
-        for index, component in enumerate(self.components):
+        u = z * self._widths.take(chosen, axis=0) + self._centres.take(chosen, axis=0)
+        for index in self._shaped:
             rows = chosen == index
-            u[rows] = component.place(z[rows])
+            u[rows] = self.components[index].place(z[rows])
         return u
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -79,20 +75,19 @@ class Mixture:
         return self.place(rng.random(count), rng.standard_normal((count, len(self.components[0].centre))))
 
     def log_ratios(self, u: np.ndarray) -> np.ndarray:
-        """Each component's `log_ratio` plus the log of its share: shape (components, rows)."""
-        if self._round:
-            precision = self._widths**-2.0
-            ratios = (precision * self._centres) @ u.T + (1 - precision) / 2 * np.einsum("ij,ij->i", u, u)
-            ratios -= precision * np.sum(self._centres**2, axis=1, keepdims=True) / 2 + u.shape[1] * np.log(
-                self._widths
-            )
-        elif len(self.components) <= max(u.shape[1], 8) or u.shape[1] > 12:
-            ratios = np.stack([component.log_ratio(u) for component in self.components])
-        else:  # quicker as one product with the monomials of u
+        """The log of each component's share times its density over the standard normal: shape (components, rows)."""
+        if len(self._shaped) > max(u.shape[1], 8) and u.shape[1] <= 12:  # quicker as one product with u's monomials
             lifted = np.vstack([u.T, np.ones(len(u))])
             rows, columns = np.triu_indices(len(lifted))
             forms = np.stack([component.quadratic_form()[rows, columns] for component in self.components])
             ratios = np.where(rows == columns, 1, 2) * forms @ (lifted[rows] * lifted[columns])
+        else:
+            precision = self._widths**-2.0
+            ratios = (precision * self._centres) @ u.T + (1 - precision) / 2 * np.einsum("ij,ij->i", u, u)
+            ratios -= precision * np.sum(self._centres**2, axis=1, keepdims=True) / 2
+            ratios -= u.shape[1] * np.log(self._widths)
+            for index in self._shaped:
+                ratios[index] += self.components[index].narrowing(u)
         return np.log(self.shares)[:, None] + ratios
 
     def log_weight(self, u: np.ndarray) -> np.ndarray:

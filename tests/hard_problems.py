@@ -54,3 +54,82 @@ def oscillator():
         return 2.0 - jnp.abs(jax.lax.scan(advance, jnp.zeros(2), forces)[1]).max()
 
     return ny.Problem(model), OSCILLATOR_PF
+
+
+def rare_defect(chance):
+    """A strength that a defect cuts to 60% with this chance, where the switch is the top of a normal's tail."""
+
+    def model(threshold):
+        strength = numpyro.sample("strength", dist.LogNormal(np.log(10.0), 0.1))
+        loads = numpyro.sample("loads", dist.Normal(0.0, 0.1 / np.sqrt(12)).expand([12]))
+        flawed = numpyro.sample("flaw", dist.Normal()) > threshold
+        return strength * (1 - 0.4 * flawed) - 4.8 * jnp.exp(loads.sum())
+
+    sound, flawed = stats.norm.sf(np.log(np.array([10.0, 6.0]) / 4.8) / np.sqrt(0.02))
+    return ny.Problem(model, stats.norm.isf(chance)), (1 - chance) * sound + chance * flawed
+
+
+def switch_on_a_sum(chance=1e-6):
+    """A switch on the sum of two variables, which neither trips alone, beside 30 others."""
+
+    def model(threshold):
+        u = numpyro.sample("u", dist.Normal().expand([32]))
+        return 5.3 - u[2:].sum() / np.sqrt(30) - jnp.where(u[0] + u[1] > np.sqrt(2) * threshold, 4.0, 0.0)
+
+    return ny.Problem(model, stats.norm.isf(chance)), (1 - chance) * stats.norm.sf(5.3) + chance * stats.norm.sf(1.3)
+
+
+def switch_on_two_conditions():
+    """A drop that needs two variables to pass 3 at once, beside 20 others."""
+
+    def model():
+        u = numpyro.sample("u", dist.Normal().expand([22]))
+        return 5 - u[2:].sum() / np.sqrt(20) - 4.5 * ((u[0] > 3) & (u[1] > 3))
+
+    chance = stats.norm.sf(3) ** 2
+    return ny.Problem(model), (1 - chance) * stats.norm.sf(5) + chance * stats.norm.sf(0.5)
+
+
+def _force_and_freeboard():
+    force = numpyro.sample("resistance", dist.Normal(4.25e6, 4e5)) - numpyro.sample("load", dist.Normal(2e6, 3e5))
+    return {"force": force, "freeboard": 5.75 - numpyro.sample("level", dist.Normal(3.0, 0.5))}
+
+
+def unlike_units(*, as_system=True):
+    """A margin in newtons, which governs, and one in metres: a series system, or their least as one margin."""
+    pf = 1 - stats.norm.cdf(4.5) * stats.norm.cdf(5.5)
+    if as_system:
+        return ny.series(ny.Problem(_force_and_freeboard)), pf
+    return ny.Problem(lambda: jnp.minimum(*_force_and_freeboard().values())), pf
+
+
+def unlike_units_in_parallel():
+    """Three independent margins that must all fail, in units that span twelve decades."""
+    betas, units = np.array([2.0, 3.0, 2.5]), np.array([1e-5, 1.0, 1e7])
+    problem = ny.Problem(lambda: units * (betas - numpyro.sample("u", dist.Normal().expand([3]))))
+    return ny.parallel(problem), stats.norm.sf(betas).prod()
+
+
+def worst_of_many_storms(count=150):
+    """The highest of many Gumbel storms against one crest."""
+
+    def model():
+        heights = numpyro.sample("heights", dist.Gumbel(3.0, 0.5).expand([count]))
+        return numpyro.sample("crest", dist.Normal(11.5, 0.4)) - heights.max()
+
+    def overtopped(z):
+        return stats.norm.pdf(z) * stats.gumbel_r.sf(11.5 + 0.4 * z, 3 + 0.5 * np.log(count), 0.5)
+
+    return ny.Problem(model), integrate.quad(overtopped, -9, 9, epsabs=0)[0]
+
+
+def random_walk(steps=200, level=55.0):
+    """First passage of a level by a Gaussian random walk. Its density below the level is carried along on a grid."""
+    width = 0.05
+    grid = level - width * (np.arange(3000) + 0.5)
+    kernel = width * stats.norm.pdf(width * np.arange(-160, 161))
+    density, pf = stats.norm.pdf(grid), stats.norm.sf(level)
+    for _ in range(steps - 1):
+        pf += width * density @ stats.norm.sf(level - grid)
+        density = np.convolve(density, kernel, "same")
+    return ny.Problem(lambda: level - numpyro.sample("steps", dist.Normal().expand([steps])).cumsum().max()), pf

@@ -18,6 +18,7 @@ from jax.extend.core import Literal
 
 from namiyoke.probability.equations import (
     KINKS,
+    apply,
     between,
     bodies,
     has_custom_rule,
@@ -26,6 +27,7 @@ from namiyoke.probability.equations import (
     is_real,
     nested,
     quantile_scope,
+    read,
     variables_of,
 )
 from namiyoke.probability.limit_state import LimitState
@@ -51,14 +53,15 @@ class Branches(NamedTuple):
     elements: np.ndarray
     """Which element of the switch is held."""
 
+    def bind(self, inputs: tuple[Any, ...], u: Array) -> dict[Any, Any]:
+        """The values of the jaxpr's constants and arguments."""
+        return dict(zip([*self.jaxpr.constvars, *self.jaxpr.invars], [*self.constants, *inputs, u], strict=True))
 
-def _read(values: dict[Any, Any], atom: Any) -> Any:
-    return atom.val if isinstance(atom, Literal) else values[atom]
-
-
-def _apply(equation: Any, operands: list[Any]) -> list[Any]:
-    results = equation.primitive.bind(*operands, **equation.primitive.get_bind_params(equation.params))
-    return results if equation.primitive.multiple_results else [results]  # type: ignore[no-any-return]
+    @property
+    def compares(self) -> np.ndarray:
+        """Whether each branch holds a comparison, across which the margin may jump."""
+        columns = [self.jaxpr.eqns[position].primitive.name in _COMPARISONS for position in self.switches]
+        return (self.sides[:, columns] != _FREE).any(axis=1)
 
 
 def _is_switch(equation: Any) -> bool:
@@ -70,15 +73,15 @@ def _inline(called: Any, arguments: Sequence[Any]) -> list[Any]:
     jaxpr = getattr(called, "jaxpr", called)
     values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*getattr(called, "consts", ()), *arguments], strict=True))
     for equation in jaxpr.eqns:
-        results = _inline_equation(equation, [_read(values, atom) for atom in equation.invars])
+        results = _inline_equation(equation, [read(values, atom) for atom in equation.invars])
         values.update(zip(equation.outvars, results, strict=True))
-    return [_read(values, atom) for atom in jaxpr.outvars]
+    return [read(values, atom) for atom in jaxpr.outvars]
 
 
 def _inline_equation(equation: Any, operands: list[Any]) -> list[Any]:
     if in_quantile_scope(equation):
         with quantile_scope():
-            return _apply(equation, operands)
+            return apply(equation, operands)
     name, parameters = equation.primitive.name, equation.params
     inner = [part for part in nested([equation]) if not bodies(part)] if bodies(equation) else []
     is_relu = has_custom_rule(equation) and [part.primitive.name for part in inner] == ["max"]
@@ -89,7 +92,7 @@ def _inline_equation(equation: Any, operands: list[Any]) -> list[Any]:
         return [jax.lax.select_n(operands[0], *results) for results in zip(*cases, strict=True)]
     if name == "scan" and 0 < parameters["length"] <= _LONGEST_SCAN and any(map(_is_switch, inner)):
         return _unrolled(equation, operands)
-    return _apply(equation, operands)
+    return apply(equation, operands)
 
 
 def _unrolled(equation: Any, operands: list[Any]) -> list[Any]:
@@ -124,9 +127,9 @@ def branches_of(limit_state: LimitState) -> Branches | None:
         values = dict(zip(original.constvars, inputs[:constants], strict=True))
         values.update(zip(original.invars, [u, *inputs[constants:]], strict=True))
         for equation in original.eqns:
-            results = _inline_equation(equation, [_read(values, atom) for atom in equation.invars])
+            results = _inline_equation(equation, [read(values, atom) for atom in equation.invars])
             values.update(zip(equation.outvars, results, strict=True))
-        return _read(values, original.outvars[0])  # type: ignore[no-any-return]
+        return read(values, original.outvars[0])  # type: ignore[no-any-return]
 
     def shape(atom: Any) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype)
@@ -225,13 +228,13 @@ def on_branch(branches: Branches, inputs: tuple[Any, ...], u: Array, branch: Arr
     """
     jaxpr, conditions = branches.jaxpr, []
     sides, elements = jnp.asarray(branches.sides)[branch], jnp.asarray(branches.elements)[branch]
-    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*branches.constants, *inputs, u], strict=True))
+    values = branches.bind(inputs, u)
     for position, equation in enumerate(jaxpr.eqns):
-        operands = [_read(values, atom) for atom in equation.invars]
-        results = _apply(equation, operands)
+        operands = [read(values, atom) for atom in equation.invars]
+        results = apply(equation, operands)
         if (column := branches.switches.get(position)) is not None:
             result, condition = _hold(equation, operands, results[0], sides[column], elements[column])
             results = [result]
             conditions.append(condition)
         values.update(zip(equation.outvars, results, strict=True))
-    return _read(values, jaxpr.outvars[0]), jnp.stack(conditions).astype(float)
+    return read(values, jaxpr.outvars[0]), jnp.stack(conditions).astype(float)

@@ -54,6 +54,17 @@ def variables_of(atoms: Iterable[Any]) -> list[Any]:
     return [atom for atom in atoms if not isinstance(atom, Literal)]
 
 
+def read(values: dict[Any, Any], atom: Any) -> Any:
+    """The value of a variable, or of a literal."""
+    return atom.val if isinstance(atom, Literal) else values[atom]
+
+
+def apply(equation: Any, operands: list[Any]) -> list[Any]:
+    """The results of an equation on these operands."""
+    results = equation.primitive.bind(*operands, **equation.primitive.get_bind_params(equation.params))
+    return results if equation.primitive.multiple_results else [results]  # type: ignore[no-any-return]
+
+
 def bodies(equation: Any) -> list[Any]:
     """The jaxprs that an equation calls."""
     values = [item for value in equation.params.values() for item in (value if type(value) is tuple else [value])]

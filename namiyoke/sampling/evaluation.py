@@ -13,6 +13,7 @@ from jax import Array
 from namiyoke.arrays import is_traced
 from namiyoke.probability.equations import is_callback, nested
 from namiyoke.probability.limit_state import LimitState
+from namiyoke.probability.modes import JoinedModes, modes_of
 from namiyoke.probability.problem import Problem, require_problem
 from namiyoke.runtime.chunks import blocks, map_chunks
 from namiyoke.runtime.kernels import kernel
@@ -66,10 +67,11 @@ def map_rows(function: Callable[[Any, Array], Array], inputs: Any, u: np.ndarray
     """`function(inputs, row)` for each row of `u`, on every core, in chunks of two sizes so that it seldom compiles."""
     large = chunk_size(u.shape[1])
     size = large if len(u) >= 2 * large else min(large, _SMALL)
+    run: Callable[[np.ndarray], Any] = partial(_together, function, inputs)
     if len(u) <= 4 * _SMALL:  # too little to be worth the threads
-        parts = [np.asarray(_together(function, inputs, block)) for block in blocks(u, size)]
+        parts = [np.asarray(run(block)) for block in blocks(u, size)]
     else:
-        parts = list(map_chunks(partial(_together, function, inputs), blocks(u, size)))
+        parts = list(map_chunks(run, blocks(u, size)))
     return np.concatenate(parts)[: len(u)] if parts else np.zeros(0)
 
 
@@ -95,13 +97,20 @@ def map_model(problem: Problem, function: Callable[[Any, Array], Array], inputs:
     return np.concatenate(parts)
 
 
-def _components(problem: Problem, u: Array) -> Array:
-    return problem.outputs(u)[0]
+def _joined_modes(problem: Problem) -> JoinedModes | None:
+    """Not for a solver, which would be called on both sides of a `cond` that may be there to guard it."""
+    return None if calls_a_solver(problem) else modes_of(problem.limit_state)
+
+
+def _mode_values(problem: Problem, u: Array) -> Array:
+    modes = _joined_modes(problem)
+    return problem.outputs(u)[0] if modes is None else modes.values(problem.inputs, u)
 
 
 def _scaled_margin(inputs: tuple[Problem, Array], u: Array) -> Array:
     problem, scales = inputs
-    return problem.combine(problem.outputs(u)[0] / scales)
+    modes, scaled = _joined_modes(problem), _mode_values(problem, u) / scales
+    return problem.combine(scaled if modes is None else modes.join(scaled))
 
 
 class Margin(Protocol):
@@ -113,7 +122,7 @@ class Margin(Protocol):
     @property
     def calls(self) -> int: ...
 
-    def __call__(self, u: np.ndarray) -> np.ndarray: ...
+    def __call__(self, u: np.ndarray, /) -> np.ndarray: ...
 
 
 class Evaluator:
@@ -134,14 +143,14 @@ class Evaluator:
         """For a method that follows the margin's values, and not only its sign.
 
         The least of several margins is mostly the one in the smallest units, which may have no part in failure. So each
-        margin of a system is divided by its value at the origin, or by its scatter if that is larger. The event stays
-        the same, and no margin's units matter.
+        margin of a system, or of a `minimum` or `maximum` that ends the model, is divided by its value at the origin,
+        or by its scatter if that is larger. The event stays the same, and no margin's units matter.
         """
         margin = cls(problem)
-        if problem.system is not None and len(problem.components) > 1:
+        if (problem.system is not None and len(problem.components) > 1) or _joined_modes(problem):
             u = generator(0, Stream.SEARCH).standard_normal((_SCALE_DRAWS, problem.dimension))
             u[0] = 0
-            values = map_model(problem, _components, problem, u)
+            values = map_model(problem, _mode_values, problem, u)
             margin.calls += len(u)
             margin._scales = np.array([_scale(column) for column in values.T])
         return margin

@@ -1,12 +1,13 @@
 """Rare switches: half-spaces of standard normal space in which the margin drops without notice.
 
 A load that acts once in 10⁵ has no slope that leads to it, and plain draws seldom meet it, yet it may make up most of
-pf. So the margin is scanned along each variable, and along each comparison in the model, for an abrupt drop. The
+pf. So the margin is scanned along each variable, and towards each switch in the model, for an abrupt drop. The
 half-space beyond a drop is a stratum of known probability, and subset simulation within it finds its part of pf.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator, scatter
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 from namiyoke.sampling.subset_levels import Run, descend_levels
+from namiyoke.sampling.switch_directions import switch_directions
 
 _NEGLIGIBLE = 0.003  # of pf: a stratum that holds less is left to the sampler
 _NEAREST, _FARTHEST = 3.0, 8.0  # a sampler's own draws reach the first; a uniform rounds to 1 beyond the second
@@ -75,7 +77,7 @@ class Stratum:
     def _place(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points, and whether each counts. One that lies in several half-spaces counts only for the first."""
         if self.spaces is None:
-            return z, ~self.excluded.hold(z).any(axis=1)
+            return z, self.excluded.hold(z).sum(axis=1) == 0
         shares = np.cumsum(ndtr(-self.spaces.thresholds))
         chosen = np.searchsorted(shares[:-1] / shares[-1], ndtr(z[:, -1]))
         (directions, thresholds, _), z = self.spaces.only(chosen), z[:, :-1]
@@ -175,7 +177,7 @@ def search_switches(
     reach = float(np.clip(-ndtri(negligible), _NEAREST, _FARTHEST))
     spaces, complete = _abrupt_drops(margin, rng, reach, known[:1], 2 * allowance // 3)
     if not keep_known:
-        spaces = spaces.only(~spaces.hold(known).any(axis=0))
+        spaces = spaces.only(spaces.hold(known).sum(axis=0) == 0)
     complete = complete or not spaces.at_jump.any()
 
     # Half-spaces share a run only if they are about equally rare, for a common one would crowd out the others.
@@ -242,19 +244,19 @@ def _suspects(
     margin: Evaluator, bases: np.ndarray, reach: float, least: float, allowance: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The directions in which the margin is lower by `least` at `reach`, lowest first, and the base of each line."""
-    at_bases = np.clip(margin.probe(bases), -1e300, 1e300)
-    affordable = allowance // (2 * margin.dimension)
-    found = [(np.zeros(0), bases[:0], bases[:0])]
-    for directions in _axes(margin) if affordable else ():
-        far = np.full(len(directions), reach)
-        drops = np.stack(
-            [
-                value - _along(margin, base, directions, far)
-                for base, value in zip(bases[:affordable], at_bases, strict=False)
-            ]
-        )
+    budget, found = margin.calls + allowance, [(np.zeros(0), bases[:0], bases[:0])]
+    # Off the line through the origin, a switch with several conditions trips later.
+    central = np.vstack([bases[:1] / 100, bases[1:]])
+    batches: Iterable[tuple[np.ndarray, np.ndarray]] = [(switch_directions(margin, reach, allowance // 4), central)]
+    if affordable := (budget - margin.calls) // (2 * margin.dimension):
+        batches = chain(batches, ((axes, bases[:affordable]) for axes in _axes(margin)))
+    for directions, through in batches:
+        if not len(directions):
+            continue
+        far, at_bases = np.full(len(directions), reach), np.clip(margin.probe(through), -1e300, 1e300)
+        drops = at_bases[:, None] - np.stack([_along(margin, base, directions, far) for base in through])
         lower = drops.max(axis=0) > least
-        found.append((drops.max(axis=0)[lower], directions[lower], bases[drops.argmax(axis=0)[lower]]))
+        found.append((drops.max(axis=0)[lower], directions[lower], through[drops.argmax(axis=0)[lower]]))
     drops, directions, through = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(-drops, kind="stable")
     return directions[order], through[order]

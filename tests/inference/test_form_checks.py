@@ -175,3 +175,11 @@ def test_forward_derivative_through_a_whole_power_of_a_negative_number():
         return ny.form(standard(lambda u, limit, n: limit + u[0] ** n + u[0], 1, limit, 3)).beta
 
     assert jax.jacfwd(beta)(10.0) == pytest.approx(1 / 13)
+
+
+@pytest.mark.whole
+def test_forward_derivative_through_an_even_power_of_a_negative_variable():
+    def model(mean, n):
+        return 16 - numpyro.sample("x", dist.Normal(mean, 0.25)) ** n
+
+    assert jax.jacfwd(lambda mean: ny.form(ny.Problem(model, mean, 4)).beta)(-1.0) == pytest.approx(4)

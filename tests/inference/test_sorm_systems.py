@@ -89,3 +89,28 @@ def test_opposite_planes():
 def test_a_nan_margin_makes_the_system_nan():
     problem = standard(lambda u: jnp.array([jnp.nan, u[0]]), 1)
     assert np.isnan(jax.jit(ny.series(problem).margin)(np.ones(1)))
+
+
+@pytest.mark.whole
+def test_a_second_joint_design_point():
+    """Each margin fails on two sides, so both do in four corners."""
+    problem = standard(lambda u: jnp.array([5 - (u[0] + 2 * u[1]) ** 2, 5 - (u[1] + 3 * u[0]) ** 2]))
+    limits = -np.sqrt([5 / 5, 5 / 10])
+    corners = [stats.multivariate_normal.cdf(limits, cov=[[1, r], [r, 1]]) for r in (0.5**0.5, -(0.5**0.5))]
+    assert 2 * sum(corners) == pytest.approx(0.219, abs=1e-3)
+    assert ny.system_form(ny.parallel(problem)).pf == pytest.approx(2 * sum(corners), rel=2e-3)
+
+
+@pytest.mark.whole
+def test_four_joint_design_points_in_unlike_units():
+    problem = standard(lambda u: jnp.array([1e6 * (2 - jnp.abs(u[0] - 0.2)), 1e-3 * (6.25 - u[1] ** 2)]))
+    exact = (stats.norm.sf(2.2) + stats.norm.sf(1.8)) * 2 * stats.norm.sf(2.5)
+    assert ny.system_form(ny.parallel(problem)).pf == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.whole
+@pytest.mark.parametrize("safe", [lambda x: 1 + x**2, lambda x: 1.5 - jnp.tanh(x)], ids=["bowl", "bounded load"])
+def test_a_series_mode_that_cannot_fail(safe):
+    result = ny.system_form(ny.series(standard(lambda u: {"safe": safe(u[1]), "sliding": 3 - u[0]})))
+    assert result.beta == pytest.approx(3, rel=1e-4)
+    assert not result.components["safe"].converged

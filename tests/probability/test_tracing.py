@@ -124,7 +124,13 @@ def test_a_branch_on_a_type(test, load):
 
 
 @pytest.mark.parametrize(
-    "method", [ny.monte_carlo, ny.form, ny.sorm, ny.subset_simulation, lambda _: ny.Problem(normal)]
+    "method",
+    [
+        *(ny.monte_carlo, ny.quasi_monte_carlo, ny.importance_sampling, ny.cross_entropy, ny.subset_simulation),
+        *(ny.line_sampling, ny.failure_probability, ny.form, ny.sorm, ny.design_points),
+        lambda problem: ny.system_form(ny.series(problem)),
+        lambda _: ny.Problem(normal),
+    ],
 )
 def test_64_bit_mode_turned_off(method):
     problem = ny.Problem(lambda: 2 - normal())

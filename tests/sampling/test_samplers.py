@@ -211,10 +211,15 @@ def test_a_centre_that_misses_a_region_is_found_out():
     assert not result.converged
 
 
-@pytest.mark.parametrize("sampler", [ny.importance_sampling, ny.cross_entropy, ny.line_sampling])
-def test_a_region_that_no_slope_leads_to_is_found_out(sampler):
-    with pytest.warns(ny.ConvergenceWarning, match="elsewhere"):
-        assert not sampler(standard(lambda u: jnp.where(u[1] < -5, -1.0, 5.2 - u[0]))).converged
+def test_a_region_that_no_gradient_leads_to_is_counted_or_found_out():
+    problem = standard(lambda u: jnp.where(u[1] < -5, -1.0, 5.2 - u[0]))
+    counted = ny.cross_entropy(problem)
+    assert_close_in_errors(counted.pf, counted.std_error, stats.norm.sf(5) + stats.norm.sf(5.2))
+    for sampler, given in ((ny.importance_sampling, "centres"), (ny.line_sampling, "direction")):
+        with pytest.warns(ny.ConvergenceWarning, match="at a corner or a jump"):
+            assert not sampler(problem).converged
+        with pytest.warns(ny.ConvergenceWarning, match="elsewhere"):
+            assert not sampler(problem, **{given: [5.2, 0.0]}).converged
 
 
 def test_subset_error_matches_the_scatter_over_seeds():

@@ -69,7 +69,8 @@ def modes_of(limit_state: LimitState) -> JoinedModes | None:
     """The modes, or None if the margins do not end in a minimum or a maximum."""
     if (branches := branches_of(limit_state)) is None:
         return None
-    joining, made = [], set()
+    joining: list[Any] = []
+    made: set[Any] = set()
     for equation in _ending(branches.jaxpr.eqns, branches.jaxpr.outvars[0]):
         if equation.primitive.name in _EXTREMES or not made.isdisjoint(variables_of(equation.invars)):
             joining.append(equation)

@@ -67,7 +67,9 @@ def test_a_missed_target_exits_3_with_its_result_and_progress(command, monkeypat
 def test_a_range_warning_goes_to_standard_error(command):
     done = command("run", "case.toml", "--json", replace=("= 0.008 ", "= 0.2 "))
     assert done.exit_code == 0
-    assert f"warning: {json.loads(done.stdout)['warnings'][0]}\n" == done.stderr
+    notes = json.loads(done.stdout)["warnings"]
+    assert [note.partition(":")[0] for note in notes] == ["site.seabed_slope", "caisson.width"]
+    assert done.stderr == "".join(f"warning: {note}\n" for note in notes)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from support import central
 
 import namiyoke as ny
@@ -58,12 +58,21 @@ MAPS = {
 parameters = st.floats(0.3, 8) | st.sampled_from([1.0, 4.0])
 
 
+def beta_quantile(a, b, p):
+    """SciPy's root finder can fail very near 0, where the first term of the series is exact to 1e-11."""
+    first = (p * a * special.beta(a, b)) ** (1 / a)
+    return first if first < 1e-12 else stats.beta.ppf(p, a, b)
+
+
 def quantiles(name, a, b, u):
     reference = FAMILIES[name][1](a, b)
     if name == "truncated above":  # SciPy's upper tail rounds off here
         end = (a - 1) / b
         beyond = stats.norm.sf(end) + stats.norm.cdf(end) * stats.norm.sf(u)
         return np.where(beyond < 0.5, 1 + b * stats.norm.isf(beyond), reference.ppf(stats.norm.cdf(u)))
+    if name == "Beta":
+        tails = zip(u, stats.norm.sf(np.abs(u)), strict=True)
+        return np.array([1 - beta_quantile(b, a, p) if x > 0 else beta_quantile(a, b, p) for x, p in tails])
     if name == "truncated below":
         return 2 - quantiles("truncated above", 2 - a, b, -u)
     return np.where(u > 0, reference.isf(stats.norm.sf(u)), reference.ppf(stats.norm.cdf(u)))

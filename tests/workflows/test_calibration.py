@@ -64,7 +64,8 @@ def test_the_armour_is_recovered(calibrated):
         assert_close_in_errors(
             found["prior"]["mean"], found["prior"]["sd"] / 4000**0.5, document["case"]["armor"][name]
         )
-    assert (document["divergences"], document["identifiability"], document["warnings"]) == (0, [], [])
+    assert (document["divergences"], document["identifiability"]) == (0, [])
+    assert [note.partition(":")[0] for note in document["warnings"]] == ["waves.rate"]  # the template's own
     after, true = document["risks"][0]["after"], ny.run(case("armor", armor=TRUTH | {"mass": 18.7})).exceedance[0]
     assert_close_in_errors(after["value"], after["sd"], true.value, true.std_error)
 

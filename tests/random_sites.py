@@ -5,11 +5,17 @@ import math
 
 import numpy as np
 
+_LAWS = ("weibull", "gumbel", "gev", "gpd")
+"""The seeds take them in turn. The first is the templates', whose programs other tests have compiled."""
+
 
 def site(study, seed):
     """The tables of a case. A caisson or a block is left for the study to size."""
     rng = np.random.default_rng([seed, len(study)])
-    return {"study": study} | {"sliding": _sliding, "stability": _stability, "armor": _armor, "reef": _reef}[study](rng)
+    if study == "reef":
+        return {"study": study} | _reef(rng)
+    law = _LAWS[seed % len(_LAWS)]
+    return {"study": study} | {"sliding": _sliding, "stability": _stability, "armor": _armor}[study](rng, law)
 
 
 def with_keys(tables, changes):
@@ -24,10 +30,9 @@ def with_keys(tables, changes):
     return tables
 
 
-def _sea(rng, rates):
+def _sea(rng, law, rates):
     """Storms whose 50-year height is about 3 to 11 m, in water from 0.8 to 4 times as deep."""
     height, rate = rng.uniform(3, 11), float(rng.choice(rates))
-    law = str(rng.choice(["weibull", "gumbel", "gev", "gpd"]))
     shape = rng.uniform(0.9, 2.2) if law == "weibull" else rng.uniform(-0.25, 0.12)
     hazard, location = math.log(50 * rate), rng.uniform(0.35, 0.7) * height
     reduced = {"weibull": hazard ** (1 / abs(shape)), "gumbel": hazard}.get(law, math.expm1(shape * hazard) / shape)
@@ -37,8 +42,8 @@ def _sea(rng, rates):
     return {"waves": waves, "site": seabed}
 
 
-def _caisson(rng):
-    tables = _sea(rng, [0.6, 1, 1, 4, 12.5]) | {"lifetime": float(rng.choice([20, 50, 100]))}
+def _caisson(rng, law):
+    tables = _sea(rng, law, [0.6, 1, 1, 4, 12.5]) | {"lifetime": float(rng.choice([20, 50, 100]))}
     base = tables["site"]["depth"] * rng.uniform(0.5, 0.95)
     tables["waves"]["angle"] = rng.uniform(-45, 45)
     tables["caisson"] = {
@@ -50,18 +55,18 @@ def _caisson(rng):
     return tables
 
 
-def _sliding(rng):
+def _sliding(rng, law):
     changes = {"site.tide": rng.uniform(0, 3), "waves.duration": rng.uniform(3600, 10_800)}
-    return with_keys(_caisson(rng), changes | {"limits.sliding": [0.1, 0.3, 1.0]})
+    return with_keys(_caisson(rng, law), changes | {"limits.sliding": [0.1, 0.3, 1.0]})
 
 
-def _stability(rng):
-    return with_keys(_caisson(rng), {"site.tide_range": rng.uniform(0, 3)})
+def _stability(rng, law):
+    return with_keys(_caisson(rng, law), {"site.tide_range": rng.uniform(0, 3)})
 
 
-def _armor(rng):
+def _armor(rng, law):
     """With 50 storms in a lifetime, for each count is compiled apart."""
-    tables = _sea(rng, [1, 2, 5])
+    tables = _sea(rng, law, [1, 2, 5])
     changes = {"lifetime": 50 / tables["waves"]["rate"], "site.tide_range": rng.uniform(0, 3)}
     return with_keys(tables, changes | {"limits.damage": [rng.uniform(0.2, 1.5)]})
 

@@ -138,7 +138,7 @@ def test_partial_factors_ignore_the_width_and_so_do_not_warn_of_it():
 
 def test_the_annual_beta_is_that_of_any_failure_in_a_year():
     for rate in (0.5, 1, 20):
-        result = rough(harbour("stability", rate=rate))
+        result = rough(case("stability", waves__rate=rate))
         storm = result.failure_probability.value
         yearly = storm / 2 if rate < 1 else 1 - (1 - storm) ** rate
         assert result.annual_failure_probability.value == pytest.approx(yearly)
@@ -225,7 +225,7 @@ def test_three_spheres_need_a_wave_that_can_be(flow, words):
     assert about(result, words) if words else result.warnings == ()
 
 
-@pytest.mark.parametrize("study", ["sliding", "armor", "stability"])
+@pytest.mark.parametrize("study", ["sliding", "armor", pytest.param("stability", marks=whole)])
 @pytest.mark.parametrize(("depth", "breaks"), [(6.0, True), (14.0, False)])
 def test_annual_maxima_get_a_warning_where_the_lesser_storms_count(study, depth, breaks):
     maxima = rough(with_keys(harbour(study, depth), {"lifetime": 10}), target_cov=0.015)
@@ -249,7 +249,10 @@ def test_the_armour_templates_warning_is_true():
 
 @pytest.mark.parametrize(
     ("study", "changes"),
-    [("stability", {"caisson.mound_depth": 3.0}), ("sliding", {"caisson.mound_depth": 6.0, "caisson.berm_width": 25})],
+    [
+        pytest.param("stability", {"caisson.mound_depth": 3.0}, marks=whole),
+        ("sliding", {"caisson.mound_depth": 6.0, "caisson.berm_width": 25}),
+    ],
 )
 def test_a_mound_that_trips_the_wave_gets_a_warning_of_impulsive_breaking(study, changes):
     usual = rough(harbour(study))
@@ -291,6 +294,7 @@ def test_a_wave_may_come_from_either_side_of_the_normal(study):
     left, right, square = (rough(case(study, waves__angle=angle)) for angle in (-25, 25, 0))
     assert left.rows() == right.rows() != square.rows()
     assert left.warnings == ()
-    assert about(rough(case(study, waves__angle=-75)), "waves.angle: .* -60 to 60")
+    with pytest.warns(ny.ValidityWarning, match="waves.angle: .* -60 to 60"):
+        ny.case_model(case(study, waves__angle=-75))
     with pytest.raises(ny.CaseError, match=r"waves\.angle"):
         ny.run(case(study, waves__angle=-91))

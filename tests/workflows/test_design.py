@@ -19,13 +19,13 @@ from namiyoke.workflows.design.inputs import changed
 from namiyoke.workflows.overrides import load_sites
 from namiyoke.workflows.run import prepare
 
-slow = pytest.mark.slow
+slow, whole = pytest.mark.slow, pytest.mark.whole
 
 
 @pytest.mark.parametrize(
     ("row", "limit"),
     [
-        pytest.param(row, limit, id=f"case {row['case']}, {limit}", marks=[slow] * (index != column))
+        pytest.param(row, limit, id=f"case {row['case']}, {limit}", marks=whole if index == column else slow)
         for index, row in enumerate(table("sliding.csv"))
         for column, limit in enumerate((0.1, 0.3, 1.0))
     ],
@@ -150,7 +150,7 @@ SURGE = {"distribution": "gumbel", "scale": 0.2, "location": 0.3}
     ],
 )
 @pytest.mark.filterwarnings("ignore::namiyoke.ValidityWarning")
-@pytest.mark.whole
+@whole
 def test_every_derivative_against_central_differences_on_common_numbers(tables):
     result, prepared = ny.sensitivity(tables, design_points=False), prepare(ny.load_case(tables))
     frozen = smooth(prepared, 0, Stop(0.01, 10**7))
@@ -196,7 +196,7 @@ def test_elasticities_against_independent_runs(example, changes, key, step):
         )
 
 
-@pytest.mark.whole
+@whole
 def test_the_most_likely_storm_against_simulated_ones(tmp_path):
     done = CliRunner().invoke(
         app, ["sensitivity", str(ny.example("nagao-01")), "--out", str(tmp_path)], catch_exceptions=False

@@ -1,6 +1,6 @@
 """Checks that a traced limit-state function is the model that was written."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from types import CodeType
 from typing import Any
 
@@ -18,7 +18,7 @@ Traced = tuple[Any, tuple[Any, ...]]
 """A jaxpr whose first argument is u, and its inputs: its constants, and then its other arguments."""
 
 _TYPE_TESTS = {"isinstance", "type", "isscalar", "hasattr", "__class__"}
-_VERIFIED: set[Hashable] = set()
+_VERIFIED: set[tuple[Any, ...]] = set()
 
 
 def refuse_observations(run: Callable[[Array], StandardSpace], point: jax.ShapeDtypeStruct) -> None:

@@ -139,7 +139,7 @@ def to_standard(distribution: Any, value: Real) -> Array:
     if isinstance(distribution, dist.TransformedDistribution):
         for transform in reversed(distribution.transforms):
             value = transform.inv(value)
-        return _direction(distribution) * to_standard(distribution.base_dist, value)
+        return to_standard(distribution.base_dist, value) * _direction(distribution)
     return ndtri(jnp.clip(distribution.cdf(value), 1e-15, 1 - 1e-15))
 
 
@@ -188,7 +188,7 @@ def _multivariate_normal(distribution: dist.MultivariateNormal, u: Array) -> Arr
 def _transformed(distribution: dist.TransformedDistribution, u: Array) -> Array:
     if distribution.base_dist.shape() != distribution.shape():
         raise UnsupportedDistributionError(f"{type(distribution).__name__} changes the shape of its base distribution")
-    return _through_transforms(distribution, _direction(distribution) * u)
+    return _through_transforms(distribution, u * _direction(distribution))
 
 
 @_map.register

@@ -12,12 +12,15 @@ from namiyoke.probability.problem import Problem
 from namiyoke.runtime.stopping import check_count
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
+from namiyoke.sampling.proposals.exploratory import FEW_VARIABLES, widened_draws
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
 from namiyoke.sampling.subset_levels import CHAIN_LENGTH, Run, descend_levels
 from namiyoke.sampling.switches import HalfSpaces, Stratum, Switches, search_switches
 
 _FEWEST_RUNS = 10  # before a target counts as met, or the scatter between runs is used
 _BUDGET = 10**7
+_WIDENED = 2000
+_FEW_ANCESTORS = 5  # failures that descend from fewer first samples were reached by luck
 
 
 def subset_simulation(
@@ -69,13 +72,14 @@ def run_subsets(
 
     allowance = min(max(cost // 2, 10_000), budget - margin.calls)
     switches = search_switches(margin, rng, run.pf, run.failures, allowance, keep_known=True)
-    missed = jumps = False
+    missed = hard_to_enter = False
     if switches.strata:
         # Beyond a kink the chains have a gradient to follow, and as a rule they have done so.
         spaces = _beyond(switches)
         seen = spaces.hold(run.failures).any(axis=1).sum() / max(len(run.failures), 1)
-        missed, jumps = switches.pf > 3 * seen * run.pf, bool(spaces.at_jump.any())
-    if (missed or jumps) and margin.calls + 2 * cost <= budget:
+        missed = switches.pf > 3 * seen * run.pf
+        hard_to_enter = bool(spaces.at_jump.any()) or run.freedom < _FEW_ANCESTORS
+    if (missed or hard_to_enter) and margin.calls + 2 * cost <= budget:
         log.steps += switches.steps
         descend = partial(_stratified_run, switches, run.pf, rng, per_level, budget)
         before = margin.calls
@@ -84,6 +88,7 @@ def run_subsets(
     elif missed and switches.pf > run.pf * math.sqrt(run.variance):
         fault = f"a rare switch adds roughly {switches.pf:.1g} that pf leaves out; raise samples"
 
+    at_least = _least_pf(margin, rng, min(_WIDENED, per_level, (budget - margin.calls) // 20))
     runs = [run]
     while True:
         estimate = _pooled(runs, per_level)
@@ -100,10 +105,23 @@ def run_subsets(
         fault = "the budget ran out before the levels reached failure"
     elif estimate.value > 0 and len(runs) < _FEWEST_RUNS and sum(run.freedom for run in runs) < 1:
         fault = "nearly all the failures descend from one first sample; raise per_level"
+    elif at_least > 2 * estimate.interval[1]:
+        fault = f"the margin leads away from failures that hold at least {at_least:.1g}; use failure_probability"
     undefined = float(np.mean([run.pf * run.nan_share for run in runs]))
     return log.result(
         estimate, margin.calls, nan_count=margin.undefined, nan_probability=undefined, fault=fault or switches.fault
     )
+
+
+def _least_pf(margin: Evaluator, rng: np.random.Generator, count: int) -> float:
+    """A lower bound from widened draws, which do not follow the margin.
+
+    It is three standard errors below their estimate. Where few fail, Markov's inequality gives a better one.
+    """
+    if margin.dimension > FEW_VARIABLES or count < 100:
+        return 0.0
+    mass = widened_draws(margin, rng, count).mass
+    return float(max(mass.sum() - 3 * np.linalg.norm(mass), mass.sum() / 1000))
 
 
 def _beyond(switches: Switches) -> HalfSpaces:

@@ -229,8 +229,9 @@ def _abrupt_drops(
     before = np.maximum.accumulate(np.abs(falls), axis=1)[:, :-2]  # the step just before may hold part of the drop
     to_come = values[:, :-1] - np.minimum.accumulate(values[:, ::-1], axis=1)[:, -2::-1]
     abrupt = (falls[:, 2:] > np.maximum(_ABRUPT * before, least / 5)) & (to_come[:, 2:] > least)
-    (lines,) = np.nonzero(abrupt.any(axis=1))
-    step = abrupt[lines].argmax(axis=1) + 2
+    # A line may have several drops, as where a mild kink comes before a rare jump. One may span two steps.
+    lines, step = np.nonzero(abrupt & ~np.pad(abrupt, ((0, 0), (1, 0)))[:, :-1])
+    step += 2
     directions, through, low = directions[lines], through[lines], ladder[step]
     brink = values[lines, step] - falls[lines, step] / 4
     for halving in range(1, _HALVINGS + 1):

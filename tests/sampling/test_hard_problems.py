@@ -6,7 +6,7 @@ from functools import partial
 import hard_problems as hard
 import jax.numpy as jnp
 import pytest
-from problems import BENCHMARKS, benchmark, standard
+from problems import BENCHMARKS, PLANAR, benchmark, standard
 from scipy import stats
 from support import assert_close_in_errors
 
@@ -98,6 +98,18 @@ def test_margins_in_unlike_units(name):
 def test_a_capped_margin_in_small_units():
     problem = standard(lambda u: jnp.clip(1e-6 * (4.5 - u.sum() / 2), -1e-6, 5e-6), 4)
     assert_right(ny.subset_simulation(problem), stats.norm.sf(4.5))
+
+
+def test_subset_simulation_finds_a_steep_drop_behind_a_mild_kink():
+    problem = standard(lambda u: PLANAR["misleading slopes"](jnp, *u))
+    for seed in range(5):
+        assert_right(ny.subset_simulation(problem, seed=seed), stats.norm.sf(4) + stats.norm.sf(5))
+
+
+def test_subset_simulation_notices_an_island_that_the_margin_leads_away_from():
+    problem = standard(lambda u: jnp.where((u[0] + 3.6) ** 2 + (u[1] - 3.6) ** 2 < 1, -1.0, 7 - u[0]))
+    with pytest.warns(ny.ConvergenceWarning, match="leads away"):
+        assert not ny.subset_simulation(problem, per_level=2000, samples=10**6).converged
 
 
 MANY = {

@@ -17,6 +17,7 @@ from timing import heading, medians, once, row, table
 import namiyoke as ny
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from hard_problems import many_margins, oscillator
 from problems import BENCHMARKS, benchmark
 
 RP8 = BENCHMARKS["RP8"]
@@ -125,6 +126,26 @@ def crude_samples() -> None:
         )
 
 
+def many_design_points(seeds: int = 3) -> None:
+    """The first seed's time includes the compilation."""
+    print()
+    table("`failure_probability` to 5%", "True pf", "Estimates", "Most calls", "Slowest run", "Target")
+    for label, (problem, truth) in {
+        "first passage of an oscillator, 1,501 variables": oscillator(),
+        "the least of 300 margins": many_margins(),
+        "the same as a `series` system": many_margins(as_system=True),
+    }.items():
+        results: list[ny.SamplingResult] = []
+
+        def run(problem: ny.Problem = problem, results: list[ny.SamplingResult] = results) -> None:
+            results.append(ny.failure_probability(problem, seed=len(results), target_cov=0.05))
+
+        slowest = max(once(run) for _ in range(seeds))
+        assert all(result.converged and abs(result.pf - truth) < 4 * result.std_error for result in results)
+        estimates = ", ".join(f"{result.pf:.3g}" for result in results)
+        row(label, f"{truth:.3g}", estimates, f"{max(each.calls for each in results):,}", f"{slowest:.1f} s", "30 s")
+
+
 def calls_to_two_percent(names: Iterable[str] = BENCHMARKS, seeds: int = 5) -> None:
     """A method counts only if every seed ends within four times the target of the truth. Calls are the median."""
     print()
@@ -174,5 +195,6 @@ if __name__ == "__main__":
     many_solves()
     one_solve()
     crude_samples()
+    many_design_points()
     if "--speed-only" not in sys.argv:
         calls_to_two_percent()

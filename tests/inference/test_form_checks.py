@@ -121,6 +121,18 @@ def test_a_hidden_mode(kind):
     assert result.other_points == 1
 
 
+@pytest.mark.whole
+def test_a_hidden_mode_with_the_other_methods():
+    def problem(capacity):
+        return standard(lambda u, capacity: jnp.minimum(modes(u)[0], modes(u)[1] + capacity - 40), 6, capacity)
+
+    capacities = np.array([40.0, 20.0])
+    exact = np.log(capacities) / 0.7 / 3**0.5
+    with pytest.warns(ny.ValidityWarning):
+        assert ny.sorm(problem(40.0)).beta == pytest.approx(exact[0])
+    assert jax.vmap(lambda capacity: ny.form(problem(capacity)).beta)(capacities) == pytest.approx(exact)
+
+
 def switched(rarity):
     resistance = numpyro.sample("R", dist.Normal(6.0, 0.2))
     loads = numpyro.sample("loads", dist.Normal(0.15, 0.2 / 30**0.5).expand([30]))

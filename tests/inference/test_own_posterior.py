@@ -103,6 +103,17 @@ def test_a_factor_of_the_prior_is_counted_in_it():
 
 
 @whole
+def test_a_factor_that_ties_two_parameters_is_counted_in_their_prior():
+    def model():
+        first, second = (numpyro.sample(name, dist.Normal(0, 10)) for name in ("first", "second"))
+        numpyro.factor("tie", dist.Normal(4, 5).log_prob(first - second))
+        numpyro.sample("seen", dist.Normal(first, 1), obs=SEEN)
+
+    prior = ny.sample_posterior(model, prior_factors=["tie"]).parameters["first"].prior
+    assert_spread(prior, 1000, *updated(0, 10, 4, np.hypot(10, 5)))
+
+
+@whole
 def test_no_prior_is_reported_where_a_factor_may_belong_to_it():
     with pytest.warns(ny.InputWarning, match="no prior, for the factor.*'soft', 'first'"):
         assert ny.sample_posterior(constrained_model).parameters["mean"].prior is None

@@ -138,6 +138,16 @@ def test_64_bit_mode_turned_off(method):
         method(problem)
 
 
+def test_64_bit_mode_turned_off_in_the_configuration():
+    problem = ny.Problem(lambda: 2 - normal())
+    jax.config.update("jax_enable_x64", False)
+    try:
+        with pytest.raises(ValueError, match="64-bit"):
+            ny.monte_carlo(problem)
+    finally:
+        jax.config.update("jax_enable_x64", True)
+
+
 class Shifted:
     def __init__(self, mean):
         self.mean = mean

@@ -1,0 +1,137 @@
+"""Derivatives of any lifetime's risks, pathwise and on common random numbers.
+
+Whether a lifetime passes a limit is a step in its total, whose derivative is 0. A narrow smooth step takes its place
+(Hong and Liu 2010), so that dP/dθ = E[K(total − limit)·∂(total − limit)/∂θ]. Only the lifetimes within the kernel K
+need a backward pass. The kernel holds a fifth of the probability on each side, which biases a slope by under 1%.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime.proposal import LifetimeProposal
+from namiyoke.sampling.lifetime.simulation import Lives, Simulator
+
+_BAND = 0.2
+
+
+@dataclass(frozen=True)
+class Pathwise:
+    """One risk on frozen lifetimes. Every method gives a row for each chunk of them.
+
+    Args:
+        simulator: The lifetime.
+        effect: The index of the effect.
+        limit: The index of the limit, or None for the effect's expected total.
+        proposal: From which the lifetimes are drawn.
+        seed: The path of their random stream.
+        chunks: How many chunks of them there are.
+        union: Whether only the lifetimes count that fail in no other mode, as for this mode's part in their union.
+    """
+
+    simulator: Simulator
+    effect: int
+    limit: int | None
+    proposal: LifetimeProposal
+    seed: Sequence[int]
+    chunks: int
+    union: bool = False
+
+    def values(self, nearby: Simulator) -> np.ndarray:
+        """The smoothed risk of a nearby lifetime."""
+        simulator, width = self.simulator, self._half_width
+
+        def risk(lives: Lives, weights: np.ndarray, _: np.random.Generator) -> np.ndarray:
+            if self.union:
+                weights = weights * self._alone(simulator(lives).totals)
+            return weights @ self._smoothed(nearby, nearby(lives).totals, width)
+
+        return self._rows(risk)
+
+    def gradient(self) -> np.ndarray:
+        """Of `values`, in the simulator's `numbers`."""
+        simulator, width = self.simulator, self._half_width
+
+        def slopes(lives: Lives, weights: np.ndarray, _: np.random.Generator) -> np.ndarray:
+            if self.limit is not None:
+                totals = simulator(lives).totals
+                x = self._excess(simulator, totals) / width
+                weights = weights * self._alone(totals) * 0.75 * (1 - x.clip(-1, 1) ** 2) / width
+            within = np.flatnonzero(weights)
+            return simulator.gradient(lives.take(within), weights[within], self.effect, self.limit)
+
+        return self._rows(slopes)
+
+    def per_storm(self) -> np.ndarray:
+        """What one more storm adds to the risk: the mean loss when one storm is left out.
+
+        The worst storm holds most of that loss, so it is always tried, and the others through one of them.
+        """
+        simulator, width, count = self.simulator, self._half_width, self.simulator.shape[1]
+
+        def loss(lives: Lives, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            lives = lives._replace(occurs=np.ones_like(lives.occurs))
+            outcomes, rows = simulator(lives), np.arange(len(weights))
+            worst = outcomes.worst_storm[:, self.effect]
+            other = (worst + rng.integers(1, max(count, 2), len(rows))) % count
+            losses = self._smoothed(simulator, outcomes.totals, width)
+            for left_out, share in ((worst, 1 / count), (other, 1 - 1 / count)):
+                occurs = lives.occurs.copy()
+                occurs[rows, left_out] = False
+                without = simulator(lives._replace(occurs=occurs)).totals
+                losses = losses - share * self._smoothed(simulator, without, width)
+            return weights * self._alone(outcomes.totals) @ losses
+
+        return self._rows(loss)
+
+    @cached_property
+    def _half_width(self) -> float:
+        """Of the kernel: the distance from the limit within which lies a fifth of the rarer outcome's probability."""
+        if self.limit is None:
+            return 1.0
+
+        def excesses(lives: Lives, weights: np.ndarray, _: np.random.Generator) -> np.ndarray:
+            return np.stack([self._excess(self.simulator, self.simulator(lives).totals), weights])
+
+        excess, weights = np.hstack(list(self._over_chunks(excesses, min(self.chunks, 12))))
+        rarer = min(weights[excess > 0].sum(), weights[excess <= 0].sum())
+        reaches = []
+        for side in (excess > 0, excess <= 0):
+            order = np.argsort(np.abs(excess[side]))
+            index = np.searchsorted(np.cumsum(weights[side][order]), _BAND * rarer)
+            reaches += np.abs(excess[side])[order][index : index + 1].tolist()
+        return max(min(reaches), 1e-300)
+
+    def _excess(self, simulator: Simulator, totals: np.ndarray) -> np.ndarray:
+        return totals[:, self.effect] - (0.0 if self.limit is None else simulator.limits[self.limit].value)
+
+    def _smoothed(self, simulator: Simulator, totals: np.ndarray, width: float) -> np.ndarray:
+        excess = self._excess(simulator, totals)
+        if self.limit is None:
+            return excess
+        x = excess.clip(-width, width) / width
+        return 0.5 + 0.75 * x - 0.25 * x**3
+
+    def _alone(self, totals: np.ndarray) -> np.ndarray:
+        """1 for the lifetimes that count."""
+        alone = np.ones(len(totals))
+        for limit in self.simulator.limits if self.union else ():
+            if limit.governs and limit.effect != self.effect:
+                alone *= totals[:, limit.effect] <= limit.value
+        return alone
+
+    def _rows(self, function: Callable[[Lives, np.ndarray, np.random.Generator], Any]) -> np.ndarray:
+        return np.array(list(self._over_chunks(function, self.chunks)))
+
+    def _over_chunks(self, function: Callable[..., Any], chunks: int) -> Iterator[Any]:
+        def chunk(index: int) -> Any:
+            rng, size = generator(*self.seed, index), self.simulator.chunk
+            lives, log_weights = self.proposal.sample(self.simulator, rng, size)
+            return function(lives, np.exp(log_weights) / size, rng)
+
+        return map_chunks(chunk, range(chunks))

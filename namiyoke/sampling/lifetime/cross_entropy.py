@@ -127,7 +127,9 @@ def _fit(simulator: Simulator, lives: Lives, weights: np.ndarray, worst: np.ndar
     shares = np.full(len(scenarios), 1 / len(scenarios))
     for _ in range(_SWEEPS):
         owned = softmax(LifetimeProposal(scenarios, shares.tolist()).log_ratios(lives), axis=0) * weights + 1e-150
-        scenarios = [s.refitted(lives, own, simulator.sites.uses_age) for s, own in zip(scenarios, owned, strict=True)]
+        scenarios = [
+            s.refitted(lives, own, ordered=simulator.is_ordered) for s, own in zip(scenarios, owned, strict=True)
+        ]
         shares = owned.sum(axis=1) + 0.03  # a way to fail that is minor at this level may govern at the next
     return LifetimeProposal(scenarios, (shares / shares.sum()).tolist())
 

@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 
 from namiyoke.sampling.lifetime.simulation import Lives, Simulator
 
-_AGE_BANDS = 5
+_PERIODS = 5
 _WIDEST = 2.0
 
 
@@ -23,6 +23,7 @@ class Normal(NamedTuple):
     """Independent normal variables."""
 
     centre: np.ndarray
+    """For the variables of a storm, it may have a row for each storm."""
     width: np.ndarray
 
     @classmethod
@@ -45,7 +46,9 @@ class Normal(NamedTuple):
     def log_ratio(self, u: np.ndarray) -> np.ndarray:
         """The logarithm of this density over the standard normal one, along the last axis."""
         precision = self.width**-2.0
-        ratio = u @ (precision * self.centre) - precision @ self.centre**2 / 2 - np.log(self.width).sum()
+        pull = precision * self.centre
+        ratio = u @ pull if pull.ndim == 1 else np.einsum("lsv,sv->ls", u, pull)
+        ratio -= (pull * self.centre).sum(axis=-1) / 2 + np.log(self.width).sum()
         for k in np.flatnonzero(self.width != 1):
             ratio += (1 - precision[k]) / 2 * u[..., k] ** 2
         return ratio
@@ -78,22 +81,32 @@ class Scenario:
         some_severe = _log_expm1(np.log1p(odds).sum(axis=1)) - _log_expm1(-np.log1p(-self.frequency).sum())
         return self.structure.log_ratio(lives.once) + ordinary.sum(axis=1) + some_severe
 
-    def refitted(self, lives: Lives, weights: np.ndarray, by_age: bool) -> "Scenario":
-        """One step of expectation-maximisation, on the lives with their `weights` in this scenario."""
+    def refitted(self, lives: Lives, weights: np.ndarray, *, ordered: bool) -> "Scenario":
+        """One step of expectation-maximisation, on the lives with their `weights` in this scenario.
+
+        If the storms are `ordered`, so that their place in the life matters, the frequency and the ordinary storms'
+        centre may differ from one period of the life to the next.
+        """
         odds = self._odds(lives)[1]
         severe = odds / (1 + odds) / np.maximum(-np.expm1(-np.log1p(odds).sum(axis=1, keepdims=True)), 1e-300)
         weights = weights / weights.sum()
         size, count = 1 / (weights @ weights), len(self.frequency)
-        rows = lives.storms.reshape(severe.size, -1)
-        frequency = np.full(count, (weights @ severe).mean())
-        if by_age:
-            band = np.arange(count) * _AGE_BANDS // count
-            frequency = 0.2 * frequency + 0.8 * (np.bincount(band, weights @ severe) / np.bincount(band).clip(1))[band]
+        rows, others = lives.storms.reshape(severe.size, -1), weights[:, None] * (1 - severe).clip(0)
+        frequency, ordinary = np.full(count, (weights @ severe).mean()), self.ordinary
+        if count > 1:
+            ordinary = Normal.fitted(rows, others.ravel(), size * others.sum() + 1)
+        if ordered and count > 1:
+            frequency += 0.9 * _by_period((weights @ severe - frequency)[:, None], frequency[0] / size)[:, 0]
+            trend = _by_period(np.einsum("ls,lsv->sv", others, lives.storms - ordinary.centre), 1 / size)
+            if trend.any():
+                within = Normal.fitted(
+                    (lives.storms - trend).reshape(rows.shape), others.ravel(), size * others.sum() + 1
+                )
+                ordinary = Normal(within.centre + trend, within.width)
         frequency *= max(-np.expm1(np.log1p(-self.frequency).sum()), 0.05)  # undoes the condition that one is severe
-        others = (weights[:, None] * (1 - severe).clip(0)).ravel()
         return Scenario(
             Normal.fitted(lives.once, weights, size),
-            Normal.fitted(rows, others, size * others.sum() + 1) if count > 1 else self.ordinary,
+            ordinary,
             Normal.fitted(rows, (weights[:, None] * severe).ravel(), size),
             frequency.clip(1e-12, 0.5),
         )
@@ -145,6 +158,18 @@ def around(simulator: Simulator, once: np.ndarray, severe: np.ndarray, width: fl
     storms = simulator.shape[1]
     ordinary, frequency = Normal.round(0 * severe), np.full(storms, 0.3 / storms)
     return Scenario(Normal.round(once, width**0.7), ordinary, Normal.round(severe, width), frequency)
+
+
+def _by_period(departures: np.ndarray, variance: float) -> np.ndarray:
+    """Each storm's row as the mean over its period of the life, or 0 where noise of that `variance` could explain it.
+
+    The periods are equal, and shorten towards the end, for a structure that recovers remembers only its last storms.
+    """
+    count = len(departures)
+    starts = np.union1d(np.arange(_PERIODS) * count // _PERIODS, count - 2 ** np.arange(int(np.log2(count))))
+    lengths = np.diff(starts, append=count)[:, None]
+    means = np.add.reduceat(departures, starts) / lengths
+    return np.repeat(means * (means**2 * lengths > 8 * variance), lengths[:, 0], axis=0)
 
 
 def _log_expm1(x: np.ndarray) -> np.ndarray:

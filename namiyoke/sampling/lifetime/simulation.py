@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.probability.effects import Worst
+from namiyoke.probability.effects import Markov, Worst
 from namiyoke.probability.fingerprint import fingerprint, rules_fingerprint
 from namiyoke.probability.lifetime import Lifetime, storm_ages
 from namiyoke.probability.precision import require_double_precision
@@ -131,6 +131,11 @@ class Simulator:
     def has_independent_storms(self) -> bool:
         """Whether its storms are independent, and all alike."""
         return not self.once and not self.sites.uses_age
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether a storm's place in the life may matter."""
+        return self.sites.uses_age or any(isinstance(effect, Markov) for effect in self.lifetime.effects.values())
 
     @property
     def cost(self) -> int:

@@ -13,7 +13,7 @@ import xarray as xr
 
 import namiyoke as ny
 from namiyoke.report.markdown import table
-from namiyoke.report.style import log_scale, panels, series
+from namiyoke.plotting.style import log_scale, panels, series
 
 DOCS = Path(__file__).parent.parent / "docs"
 PAPER = {"crude": 15.98, "IS1": 3.58, "IS2": 1.83}

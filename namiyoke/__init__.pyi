@@ -1,4 +1,8 @@
 # The public interface. `__init__.py` reads this list, and loads each name on first use.
+from .cases.schema import Factor as Factor
+from .cases.schema import Table as Table
+from .cases.schema import Unit as Unit
+from .cases.study_case import StudyCase as StudyCase
 from .errors import CaseError as CaseError
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputWarning as InputWarning
@@ -21,6 +25,9 @@ from .inference.sorm import sorm as sorm
 from .inference.systems import SystemResult as SystemResult
 from .inference.systems import system_form as system_form
 from .models.cumulative import toy as toy
+from .probability.effects import Markov as Markov
+from .probability.effects import Sum as Sum
+from .probability.effects import Worst as Worst
 from .probability.estimate import Estimate as Estimate
 from .probability.estimate import Exceedance as Exceedance
 from .probability.families import Beta as Beta
@@ -30,6 +37,8 @@ from .probability.families import Gumbel as Gumbel
 from .probability.families import LogNormal as LogNormal
 from .probability.families import Normal as Normal
 from .probability.families import Uniform as Uniform
+from .probability.lifetime import Event as Event
+from .probability.lifetime import Lifetime as Lifetime
 from .probability.marginals import GEV as GEV
 from .probability.marginals import Arcsine as Arcsine
 from .probability.marginals import GeneralizedPareto as GeneralizedPareto
@@ -57,22 +66,27 @@ from .studies.cases import example as example
 from .studies.cases import examples as examples
 from .studies.cases import load_case as load_case
 from .studies.combination.result import CombinationResult as CombinationResult
+from .studies.generic.result import LifetimeResult as LifetimeResult
+from .studies.observations import Column as Column
 from .studies.reef.result import ReefResult as ReefResult
+from .studies.registry import register as register
+from .studies.sliding.partial_factors import FactorsResult as FactorsResult
+from .studies.sliding.partial_factors import partial_factors as partial_factors
 from .studies.sliding.result import SlidingResult as SlidingResult
 from .studies.stability.result import StabilityResult as StabilityResult
+from .studies.study import Study as Study
 from .workflows.batch import BatchResult as BatchResult
 from .workflows.batch import batch as batch
 from .workflows.calibration.calibrate import calibrate as calibrate
 from .workflows.calibration.result import CalibrationResult as CalibrationResult
 from .workflows.compare.compare import compare as compare
-from .workflows.design.factors import FactorsResult as FactorsResult
-from .workflows.design.factors import partial_factors as partial_factors
 from .workflows.design.result import DesignResult as DesignResult
 from .workflows.design.search import design as design
 from .workflows.design.sensitivity import SensitivityResult as SensitivityResult
 from .workflows.design.sensitivity import sensitivity as sensitivity
 from .workflows.fit.result import FitResult as FitResult
 from .workflows.fit.study import fit as fit
+from .workflows.lifetime_risk import lifetime_risk as lifetime_risk
 from .workflows.run import case_model as case_model
 from .workflows.run import run as run
 

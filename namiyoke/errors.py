@@ -19,3 +19,10 @@ class InputWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A method failed or missed its target. Its result says why."""
+
+
+def printable(text: str) -> str:
+    """`text` with any control character that would drive the terminal spelt out."""
+    return "".join(
+        repr(char)[1:-1] if char != "\n" and (char < " " or "\x7f" <= char <= "\x9f") else char for char in text
+    )

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from namiyoke.cases.schema import Conflict, Defaulted, Level, Size, Table
+from namiyoke.cases.schema import METRES, Conflict, Level, Setting, Size, Table, Unit
 from namiyoke.cases.sea_tables import LifetimeCase, Storms
 from namiyoke.constants import SEA_UNIT_WEIGHT
 
@@ -12,17 +12,17 @@ from namiyoke.constants import SEA_UNIT_WEIGHT
 class WallStorms(Storms):
     """The offshore storms, and their angle to either side of the wall's normal."""
 
-    angle: Annotated[float, Field(ge=-90, le=90)] = 0.0
+    angle: Annotated[float, Field(ge=-90, le=90), Unit("deg")] = 0.0
 
 
 class Material(Table):
     """One of the things that a caisson is made of."""
 
-    share: Annotated[float, Field(ge=0, le=1)]
-    unit_weight: Annotated[float, Field(gt=0, le=100)]
+    share: Annotated[float, Field(ge=0, le=1), Setting()]  # the shares cannot move one at a time
+    unit_weight: Annotated[float, Field(gt=0, le=100), Unit("kN/m³")]
 
 
-class Materials(Defaulted):
+class Materials(Table):
     """The section's make-up by volume."""
 
     reinforced_concrete: Material = Material(share=0.2, unit_weight=24.0)
@@ -40,13 +40,13 @@ class Caisson(Table):
 
     base_depth: Size
     mound_depth: Size
-    berm_width: Annotated[float, Field(ge=0, le=1e4)]
+    berm_width: Annotated[float, Field(ge=0, le=1e4), METRES]
     friction: Annotated[float, Field(ge=0.01, le=2)]
     crest_level: Level | None = None
     width: Size | None = None
-    safety_factor: Annotated[float, Field(ge=0.1, le=10)] = 1.2
+    safety_factor: Annotated[float, Field(ge=0.1, le=10), Setting(sizes="caisson.width")] = 1.2
     design_waves: Literal["full", "approximate"] = "full"
-    unit_weight: Annotated[float, Field(gt=0, le=100)] | None = None
+    unit_weight: Annotated[float, Field(gt=0, le=100), Unit("kN/m³")] | None = None
     materials: Materials = Materials()
 
     @property

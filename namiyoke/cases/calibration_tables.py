@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from namiyoke.cases.schema import Conflict, Defaulted, Table
+from namiyoke.cases.schema import METRES, Conflict, Table
 
 Small = Annotated[float, Field(ge=0, le=1)]
 Digit = Annotated[float, Field(ge=1e-6, le=1)]
@@ -24,7 +24,7 @@ class Prior(Table):
         return self
 
 
-class ArmorPriors(Defaulted):
+class ArmorPriors(Table):
     """`section_spread` is the standard deviation of the logarithm of a section's gain."""
 
     gain: Prior = Prior(cov=0.25)
@@ -43,7 +43,7 @@ class ArmorCalibration(Table):
     resolution: Digit | None = None
 
 
-class CaissonPriors(Defaulted):
+class CaissonPriors(Table):
     """Of `uncertainty.friction.bias` and `uncertainty.force_accuracy.bias`."""
 
     friction_bias: Prior = Prior(cov=0.2)
@@ -59,11 +59,11 @@ class StabilityCalibration(Table):
 class SlidingCalibration(StabilityCalibration):
     """A sliding up to the `detection_limit` is known only to be no more than that."""
 
-    detection_limit: Small = 0.01
-    resolution: Digit | None = None
+    detection_limit: Annotated[Small, METRES] = 0.01
+    resolution: Annotated[Digit | None, METRES] = None
 
 
-class ReefPriors(Defaulted):
+class ReefPriors(Table):
     """Tilt tests say nothing of the drag."""
 
     resistance_mean: Prior = Prior(cov=0.3)

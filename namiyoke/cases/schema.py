@@ -3,7 +3,8 @@
 import difflib
 import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Self, TypeVar, get_args
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -21,8 +22,6 @@ from namiyoke.errors import CaseError
 FORMAT_VERSION = 1
 
 Positive = Annotated[float, Field(gt=0, le=1e4)]
-Size = Annotated[float, Field(ge=0.01, le=1e4)]
-Level = Annotated[float, Field(ge=-1e3, le=1e3)]
 
 
 def one_or_many(value: Any) -> Any:
@@ -36,10 +35,62 @@ Thresholds = Annotated[
 """One positive number, or a list of them."""
 
 
+@dataclass(frozen=True)
+class Unit:
+    """The unit of a key, as in `depth: Annotated[float, Unit("m")]`. Reports show it, and tables are checked for it.
+
+    Args:
+        symbol: Such as "m" or "kN/m³". Empty allows any unit.
+        of: On a table, the keys below it that have this unit. By default all of them.
+    """
+
+    symbol: str
+    of: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Marks a key or a table that chooses what is asked, or how, and so is not an input with a sensitivity.
+
+    Args:
+        read_by: The one command or method that reads it, if only one does.
+        sizes: The dotted key whose value it works out, where the case leaves that open.
+    """
+
+    read_by: str = ""
+    sizes: str = ""
+
+
+METRES = Unit("m")
+Size = Annotated[float, Field(ge=0.01, le=1e4), METRES]
+Level = Annotated[float, Field(ge=-1e3, le=1e3), METRES]
+
+
 class Table(BaseModel):
-    """One table of a case file. A check across keys raises `Conflict`."""
+    """One table of a case file, as a Pydantic model. Unknown keys are refused, and nothing can be changed.
+
+    An inner table that has a default and is given only in part keeps the rest of that default.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_defaults(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        defaults = {name: field.default for name, field in cls.model_fields.items()}
+        return {name: _completed(given, defaults.get(name)) for name, given in data.items()}
+
+
+def _completed(given: Any, default: Any) -> Any:
+    """A scatter that is given, as `cov` or as `std`, displaces the default's."""
+    if not isinstance(given, dict) or not isinstance(default, Table):
+        return given
+    scatters = {"cov", "std"}
+    displaced = scatters if given.keys() & scatters and scatters <= type(default).model_fields.keys() else set()
+    kept = {name: value for name, value in default if name in default.model_fields_set - displaced}
+    return kept | {name: _completed(value, kept.get(name)) for name, value in given.items()}
 
 
 class Conflict(ValueError):
@@ -58,6 +109,7 @@ class Case(Table):
     name: str = ""
     _source: str = PrivateAttr("case")
     _given: frozenset[str] = PrivateAttr(frozenset())
+    _study: Any = PrivateAttr(None)  # a user's own travels with its case, for a Dask worker has not registered it
 
     @field_validator("version")
     @classmethod
@@ -88,11 +140,16 @@ class Case(Table):
 
 
 class Factor(Table):
-    """A normal multiplier on a nominal value: its mean, and its scatter as `cov` (of the mean) or `std`."""
+    """A normal multiplier on a nominal value: its mean, and its scatter as `cov` (of the mean) or `std`.
+
+    It is `drawn` anew in each "storm", or "once" for a structure's whole life. The model's site must have the name of
+    the factor's key.
+    """
 
     bias: Annotated[float, Field(ge=0.05, le=20)]
     cov: Annotated[float, Field(ge=0, le=1)] | None = None
     std: Annotated[float, Field(ge=0, le=20)] | None = None
+    drawn: Literal["storm", "once"] = "storm"
 
     @model_validator(mode="after")
     def _one_scatter(self) -> Self:
@@ -108,21 +165,10 @@ class Factor(Table):
         return self.std if self.std is not None else self.bias * (0.0 if self.cov is None else self.cov)
 
 
-class Defaulted(Table):
-    """A table of tables, in which an entry that gives only some of its keys keeps the defaults of the rest."""
+class WaveFactor(Factor):
+    """A factor that is by default drawn for each wave."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _merge(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        merged = dict(data)
-        for name, field in cls.model_fields.items():
-            if isinstance(given := data.get(name), dict):
-                scatter = {"cov", "std"} if given.keys() & {"cov", "std"} else None
-                defaults = field.default.model_dump(exclude_none=True, exclude=scatter)
-                merged[name] = defaults | given
-        return merged
+    drawn: Literal["wave", "once"] = "wave"  # type: ignore[assignment]
 
 
 Schema = TypeVar("Schema", bound=Case)
@@ -159,12 +205,17 @@ def nearest(word: object, choices: list[str]) -> str | None:
     return next(iter(difflib.get_close_matches(typed, choices, n=1, cutoff=0.6) or longer), None)
 
 
+def table_type(annotation: Any) -> type[Table] | None:
+    """The table that a field holds, if it holds one."""
+    kinds = (annotation, *(() if get_origin(annotation) in (list, dict) else get_args(annotation)))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)), None)
+
+
 def _keys(schema: type[Table], path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     for name, field in schema.model_fields.items():
         yield (*path, name)
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, Table):
-                yield from _keys(kind, (*path, name))
+        if inner := table_type(field.annotation):
+            yield from _keys(inner, (*path, name))
 
 
 def _faults(schema: type[Table], error: ValidationError) -> list[str]:

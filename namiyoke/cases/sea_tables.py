@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from namiyoke.cases.schema import Case, Conflict, Level, Positive, Size, Table
+from namiyoke.cases.schema import METRES, Case, Conflict, Level, Positive, Size, Table, Unit
 from namiyoke.files.headings import fold
 
 DESIGN_RETURN_PERIOD = 50
@@ -41,7 +41,7 @@ class Extremes(Table):
 
     distribution: Literal["weibull", "gumbel", "gev", "gpd"]
     shape: Annotated[float, Field(ge=-2, le=100)] | None = None
-    scale: Positive
+    scale: Annotated[Positive, METRES]
     location: Level
 
     @model_validator(mode="after")
@@ -61,9 +61,9 @@ class Extremes(Table):
 class Storms(Extremes):
     """The offshore storms."""
 
-    period: Annotated[float, Field(ge=0.5, le=60)] | None = None
+    period: Annotated[float, Field(ge=0.5, le=60), Unit("s")] | None = None
     steepness: Annotated[float, Field(ge=1e-4, le=STEEPEST)] | None = None
-    rate: Annotated[float, Field(gt=1 / DESIGN_RETURN_PERIOD, le=365)] = 1.0
+    rate: Annotated[float, Field(gt=1 / DESIGN_RETURN_PERIOD, le=365), Unit("1/year")] = 1.0
 
     @model_validator(mode="after")
     def _one_period(self) -> Self:
@@ -84,7 +84,7 @@ class Seabed(Table):
 class TidalSite(Seabed):
     """A site whose tide swings from the datum up to `tide_range`."""
 
-    tide_range: Annotated[float, Field(ge=0, le=20)] = 0.0
+    tide_range: Annotated[float, Field(ge=0, le=20), METRES] = 0.0
 
 
 class LifetimeCase(Case):
@@ -92,7 +92,7 @@ class LifetimeCase(Case):
 
     MOST_STORMS: ClassVar[int] = 100_000
 
-    lifetime: Positive = 50.0
+    lifetime: Annotated[Positive, Unit("years")] = 50.0
     waves: Storms
     site: Seabed
 

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from namiyoke.cases.schema import Conflict, Table, Thresholds, one_or_many
+from namiyoke.cases.schema import METRES, Conflict, Table, Thresholds, Unit, one_or_many
 
 Probability = Annotated[float, Field(ge=1e-12, lt=1)]
 Expected = Annotated[float, Field(ge=1e-9, le=1e4)]
@@ -15,7 +15,7 @@ class Target(Table):
 
     @model_validator(mode="after")
     def _some(self) -> Self:
-        if not any(value is not None and value is not False for _, value in self):
+        if not any(value is not None and value is not False and value != {} for _, value in self):
             raise ValueError(f"empty; give one or more of: {', '.join(type(self).model_fields)}")
         return self
 
@@ -42,7 +42,8 @@ class LimitTarget(Target):
 class SlidingTarget(LimitTarget):
     """For the width."""
 
-    expected_sliding: Expected | None = None
+    limit: Annotated[Thresholds | None, METRES] = None
+    expected_sliding: Annotated[Expected | None, METRES] = None
 
 
 class ArmorTarget(LimitTarget):
@@ -64,4 +65,4 @@ class ReefTarget(Table):
     """For the mean diameter, at the `velocity`, which is by default the case's greatest."""
 
     probability: Probability
-    velocity: Annotated[float, Field(gt=0, le=100)] | None = None
+    velocity: Annotated[float, Field(gt=0, le=100), Unit("m/s")] | None = None

@@ -15,10 +15,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from namiyoke.cli.streams import emit, emit_tables, say
-from namiyoke.errors import CaseError
+from namiyoke.errors import CaseError, printable
 from namiyoke.files.caches import use_compilation_cache
 from namiyoke.files.output import Content, Spare, make_folder, save
-from namiyoke.report.terminal import printable
 
 if TYPE_CHECKING:
     from namiyoke.runtime.checkpoints import Held

@@ -10,7 +10,6 @@ from namiyoke.cli.console import begin, finish, plain_messages, progress_bar
 from namiyoke.cli.long_runs import on_cluster
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Seed, TargetCov
 from namiyoke.studies import cases
-from namiyoke.workflows.overrides import load_sites
 
 
 def design(
@@ -59,6 +58,8 @@ def factors(
 ) -> None:
     """Fit partial factors against sliding to a family of caissons."""
     with plain_messages():
+        from namiyoke.studies.sliding.partial_factors import load_sites
+
         loaded = load_sites(sites or map(cases.example, cases.examples()))
         begin(out)
         finish(namiyoke.partial_factors(loaded, beta=beta), as_json, out)

@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+import tomllib
 from typing import Annotated
 
 import typer
@@ -16,7 +17,8 @@ from namiyoke.cli.reproduce import reproduce
 from namiyoke.cli.run import batch, run
 from namiyoke.cli.streams import emit
 from namiyoke.errors import CaseError
-from namiyoke.studies import cases
+from namiyoke.studies import BUILT_IN, cases
+from namiyoke.studies.registry import template
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -38,17 +40,19 @@ def _root(
 
 @app.command()
 def init(
-    study: Annotated[str, typer.Argument(help=f"One of: {', '.join(cases.SCHEMAS)}.")],
+    study: Annotated[str, typer.Argument(help=f"One of: {', '.join(BUILT_IN)}; or an installed study.")],
     example: Annotated[
         str | None, typer.Option(metavar="NAME", help="Print a built breakwater instead: nagao-01 to nagao-18.")
     ] = None,
 ) -> None:
     """Print a commented case file to start from."""
     with plain_messages():
-        text = cases.template(study)
-        if example is not None and study != "sliding":
-            raise CaseError(f"--example: the examples are sliding cases, and {study} has none")
-        emit(text if example is None else cases.example(example).read_text("utf-8"), utf8=True)
+        text = template(study)
+        if example is not None:
+            text = cases.example(example).read_text("utf-8")
+            if (other := tomllib.loads(text)["study"]) != study:
+                raise CaseError(f"--example: the examples are {other} cases, and {study} has none")
+        emit(text, utf8=True)
 
 
 for command in (run, batch, design, sensitivity, factors, calibrate, fit, compare, reproduce):

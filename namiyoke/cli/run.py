@@ -12,11 +12,12 @@ from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed, 
 from namiyoke.files.spreadsheets import SUFFIXES, csv_text, table_file
 from namiyoke.runtime.stopping import MOST_SAMPLES
 from namiyoke.studies import cases
-from namiyoke.workflows.overrides import read_rows
+from namiyoke.studies.overrides import read_rows
 
 _METHODS = (
     "The first is the default. sliding: conditional, crude, two-stage. armor: importance, crude. "
-    "stability: importance, crude, form. reef: quadrature (force balance only), importance, crude. combination: exact."
+    "stability: importance, crude, form. reef: quadrature (force balance only), importance, crude. combination: exact. "
+    "An installed study: importance, crude, two-stage (one sum only)."
 )
 Method = Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)]
 MaxSamples = Annotated[

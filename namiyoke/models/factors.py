@@ -1,5 +1,6 @@
 """The random factors and the tide that the models share."""
 
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -26,6 +27,15 @@ class Factor(NamedTuple):
         return dist.Normal(nominal * self.bias, jnp.abs(nominal) * self.std, validate_args=False)
 
 
+class Life(NamedTuple):
+    """How long a structure serves, and what is asked of it."""
+
+    storms: Real
+    limits: Sequence[Real] = ()
+    once: Collection[str] = ()
+    """The factors that keep one value for the whole life."""
+
+
 def positive_factor(name: str, factors: dict[str, Factor], nominal: Real = 1.0) -> Array:
     """Draw the site `name`, the `nominal` value times its factor, and hold it above the floor."""
     return jnp.maximum(numpyro.sample(name, factors[name].of(nominal)), FLOOR * nominal)
@@ -39,8 +49,3 @@ def tide(tide_range: Real) -> Array:
 def tide_law(tide_range: Real) -> Arcsine:
     """A sinusoid from 0 to `tide_range`, at a uniform phase."""
     return Arcsine(low=0.0, high=tide_range, validate_args=False)
-
-
-def last_storm(storms: float) -> Array | float:
-    """1 if the last of a fractional number of storms occurs, and 0 if not. It draws the site `last_storm`."""
-    return 1.0 * (numpyro.sample("last_storm", dist.Uniform(0.0, 1.0)) < storms % 1) if storms % 1 else 1.0

@@ -1,6 +1,6 @@
 """Cumulative sliding of a caisson over its life (Nagao 2009), as a NumPyro generative model."""
 
-import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,10 +13,12 @@ from numpyro.distributions import constraints
 from namiyoke.arrays import Real
 from namiyoke.models import physics
 from namiyoke.models.breakwater import Breakwater
-from namiyoke.models.factors import FLOOR, last_storm, positive_factor
+from namiyoke.models.factors import FLOOR, Life, positive_factor
 from namiyoke.models.physics.motion import moving_mass
 from namiyoke.models.physics.sizing import submerged_weight
 from namiyoke.probability import normal
+from namiyoke.probability.effects import Sum
+from namiyoke.probability.lifetime import Lifetime
 from namiyoke.probability.transforms import from_standard
 
 STORM_VARIABLES = (
@@ -122,20 +124,21 @@ def most_waves(breakwater: Breakwater) -> int:
     return int(breakwater.wave_count(from_standard(breakwater.offshore, -6.0)))
 
 
-def lifetime(breakwater: Breakwater, limit: Real, *, years: float, waves: int, rate: float = 1.0) -> Array:
-    """The margin of one lifetime: `limit` less the total sliding.
+def wave(breakwater: Breakwater, sea: Storm) -> tuple[Array, Array]:
+    """Draw one wave's height and its force accuracy."""
+    height = numpyro.sample("wave_height", SurfZoneHeight(sea.heights))
+    force_accuracy = numpyro.sample("force_accuracy", breakwater.uncertainty["force_accuracy"].of())
+    return jnp.asarray(height), jnp.asarray(force_accuracy)
 
-    The plate `years` has one entry for each storm, so `years`·`rate` of them. Where that is not a whole number, the
-    last storm occurs with the probability that is left over. The plate `waves` has `waves` entries (see `most_waves`),
-    of which each storm uses as many as it has. The deterministic sites are `storm_sliding` and `total_sliding`.
-    """
-    storms = round(years * rate, 9)
-    with numpyro.plate("years", math.ceil(storms), dim=-1):
-        sea = storm(breakwater)
-        with numpyro.plate("waves", waves, dim=-2) as index:
-            height = numpyro.sample("wave_height", SurfZoneHeight(sea.heights))
-            force_accuracy = numpyro.sample("force_accuracy", breakwater.uncertainty["force_accuracy"].of())
-        slid = jnp.sum(jnp.where(index[:, None] < sea.waves, sea.sliding(height, force_accuracy), 0.0), axis=0)
-    slid = slid.at[-1].multiply(last_storm(storms))
-    numpyro.deterministic("storm_sliding", slid)
-    return limit - numpyro.deterministic("total_sliding", jnp.sum(slid))
+
+def lifetime(breakwater: Breakwater, life: Life, waves: int) -> Lifetime:
+    """The sliding, summed over every wave of every storm. No storm has more than `waves` (see `most_waves`)."""
+    return Lifetime(
+        storm=lambda *_: storm(breakwater),
+        wave=partial(wave, breakwater),
+        waves=lambda sea: jnp.minimum(sea.waves, waves),
+        most_waves=waves,
+        effects={"sliding": Sum(lambda sea, drawn: sea.sliding(*drawn), life.limits, over="waves", unit="m")},
+        storms=life.storms,
+        once=life.once,
+    )

@@ -1,5 +1,6 @@
 """Sliding and overturning of a caisson under a storm's highest wave (Takayama, Suzuki and Kawai 1994)."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,8 +10,10 @@ from jax import Array
 from namiyoke.arrays import Real
 from namiyoke.models import physics
 from namiyoke.models.breakwater import Breakwater
-from namiyoke.models.factors import FLOOR, positive_factor, tide
+from namiyoke.models.factors import FLOOR, Life, positive_factor, tide
 from namiyoke.models.physics.sizing import submerged_weight
+from namiyoke.probability.effects import Worst
+from namiyoke.probability.lifetime import Lifetime
 from namiyoke.probability.transforms import from_standard, to_standard
 
 VARIABLES = ("offshore_height", "offshore_accuracy", "tide", "wave_accuracy", "friction", "weight", "force_accuracy")
@@ -62,3 +65,17 @@ def stability(caisson: Caisson, width: Real) -> dict[str, Array]:
         force_factor=numpyro.sample("force_accuracy", b.uncertainty["force_accuracy"].of()),
     )
     return dict(zip(MODES, margins, strict=True))
+
+
+def lifetime(caisson: Caisson, life: Life) -> Lifetime:
+    """In each mode, the load less the resistance in the worst storm."""
+    return Lifetime(
+        storm=lambda *_: stability(caisson, caisson.breakwater.width),
+        effects={mode: Worst(partial(_overload, mode), 0.0) for mode in MODES},
+        storms=life.storms,
+        once=life.once,
+    )
+
+
+def _overload(mode: str, margins: dict[str, Array]) -> Array:
+    return -margins[mode]

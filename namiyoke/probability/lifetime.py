@@ -107,7 +107,7 @@ class Lifetime:
         if len(totals) > 1:
             return {name: jnp.ravel(jnp.asarray(self.effects[name].limits))[-1] - totals[name] for name in self.effects}
         ((name, effect),) = self.effects.items()
-        return (jnp.ravel(jnp.asarray(effect.limits))[0] if limit is None else limit) - totals[name]
+        return jnp.ravel(jnp.asarray(effect.limits if limit is None else limit))[0] - totals[name]
 
     def history(self) -> tuple[History, Any]:
         """Draw one life, and give with it what `storm` returned for all its storms.
@@ -164,9 +164,9 @@ class Lifetime:
         """
 
         def one_storm(states: dict[str, Array], row: tuple[Any, Array]) -> tuple[dict[str, Array], Any]:
-            (storm, drawn), waves, overflow = storm_at(row[0]), None, 0.0
+            (storm, drawn), waves, overflow = storm_at(row[0]), None, jnp.zeros(())
             if self.wave is not None:
-                count = self.waves(storm) if callable(self.waves) else self.waves
+                count = jnp.asarray(self.waves(storm) if callable(self.waves) else self.waves)
                 waves = Waves(drawn, jnp.arange(slots) < count)
                 overflow = jnp.where(count > slots, jnp.nan, 0.0)
             after, amounts = {}, {}

@@ -22,7 +22,7 @@ def plot_comparison(dataset: xr.Dataset) -> "Figure":
 
     There is a row of panels for each limit, up to eight; select others with `dataset.sel`.
     """
-    from namiyoke.report.style import literal, log_scale, panels, series
+    from namiyoke.plotting.style import literal, log_scale, panels, series
 
     parts = _parts(dataset)[:_MOST_ROWS]
     figure, axes = panels(len(parts), 3, size=(4.1, 3.3))

@@ -38,7 +38,7 @@ def report_files(result: Result, folder: Path) -> Iterator[tuple[Path, Content]]
     yield from _data_files(result, folder)
     yield folder / f"{result.COMMAND}.json", json_text(result)
 
-    from namiyoke.report import style
+    from namiyoke.plotting import style
     from namiyoke.report.page import page
 
     plots = list(captioned(result))

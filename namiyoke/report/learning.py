@@ -8,7 +8,8 @@ from scipy.stats import gaussian_kde
 
 from namiyoke.inference.extremes.goda import plotting_positions
 from namiyoke.inference.extremes.sample import reduced
-from namiyoke.report.style import COLOURS, WIDE, error_bars, literal, log_scale, panels, series
+from namiyoke.plotting.style import COLOURS, WIDE, error_bars, literal, log_scale, panels, series
+from namiyoke.workflows.calibration.risk import calibration_of
 
 _MOST = 6  # parameters
 
@@ -86,17 +87,17 @@ def chains(result: Any) -> Figure:
 def predictive(result: Any) -> Figure:
     """Each observation beside its replicas."""
     figure, ((panel,),) = panels(1, 1, size=WIDE)
-    rows = result.predictive
+    rows, calibration = result.predictive, calibration_of(result.case)
     many = {"rasterized": len(rows["row"]) > 500}
-    if result.case.study != "stability":  # the replicas of a yes or a no span both
+    if calibration.has_replica_band:
         panel.vlines(
             rows["along"], rows["low"], rows["high"], color=COLOURS[5], alpha=0.6, label="95% of the replicas", **many
         )
     panel.plot(rows["along"], rows["mean"], "_", color=COLOURS[0], label="their mean", **many)
     panel.plot(rows["along"], rows["observed"], ".", color=COLOURS[1], label="observed", **many)
     panel.set(xlabel=rows["axes"][0], ylabel=rows["axes"][1])
-    if result.case.study == "sliding":
-        panel.set_yscale("symlog", linthresh=0.01)
+    if calibration.smallest_shown:
+        panel.set_yscale("symlog", linthresh=calibration.smallest_shown)
         panel.yaxis.set_major_formatter("{x:g}")
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure

@@ -8,15 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from namiyoke.errors import printable
+
 if TYPE_CHECKING:
     from namiyoke.studies.result import Result
-
-
-def printable(text: str) -> str:
-    """`text` with any control character that would drive the terminal spelt out."""
-    return "".join(
-        repr(char)[1:-1] if char != "\n" and (char < " " or "\x7f" <= char <= "\x9f") else char for char in text
-    )
 
 
 def show(result: "Result", console: Console) -> None:

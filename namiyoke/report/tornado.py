@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def plot_sensitivity(result: "SensitivityResult", *, risk: int = 0, most: int = 20) -> "Figure":
     """The `most` greatest elasticities of the risk number `risk`, with their 95% intervals."""
-    from namiyoke.report.style import COLOURS, literal, panels
+    from namiyoke.plotting.style import COLOURS, literal, panels
 
     chosen, keys = result.risks[risk], result.ranked(risk)[:most][::-1]
     values = np.array([chosen.elasticity[key].value for key in keys])

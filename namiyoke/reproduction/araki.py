@@ -148,7 +148,7 @@ def reproduce(seed: int) -> Reproduction:
 
 
 def _curves(curves: dict[tuple[str, float], np.ndarray], dynamic: np.ndarray) -> "Figure":
-    from namiyoke.report.style import panels, series
+    from namiyoke.plotting.style import panels, series
 
     figure, axes = panels(1, 2, sharey=True)
     for panel, place, title in zip(axes[0], ("crest", "slope"), ("crest", "1:3 slope, moving up"), strict=True):
@@ -162,7 +162,7 @@ def _curves(curves: dict[tuple[str, float], np.ndarray], dynamic: np.ndarray) ->
 
 
 def _sensitivity(responses: dict[str, list[float]], narrowed: dict[float, list[float]]) -> "Figure":
-    from namiyoke.report.style import panels, series
+    from namiyoke.plotting.style import panels, series
 
     figure, ((each, both),) = panels(1, 2)
     for index, (label, values) in enumerate(

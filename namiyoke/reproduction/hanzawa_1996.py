@@ -174,7 +174,7 @@ def reproduce(seed: int) -> Reproduction:
 
 
 def _cases(curves: dict[str, dict[str, np.ndarray]]) -> "Figure":
-    from namiyoke.report.style import panels, series
+    from namiyoke.plotting.style import panels, series
 
     figure, axes = panels(2, 3, size=(3.5, 2.8))
     for panel, (name, lines) in zip(axes.flat, curves.items(), strict=True):
@@ -186,7 +186,7 @@ def _cases(curves: dict[str, dict[str, np.ndarray]]) -> "Figure":
 
 
 def _lifetime(result: Any) -> "Figure":
-    from namiyoke.report.style import COLOURS, panels, series
+    from namiyoke.plotting.style import COLOURS, panels, series
 
     figure, ((waves, damage, settling),) = panels(1, 3, size=(3.5, 3.2))
     life, growth = result.history, result.convergence

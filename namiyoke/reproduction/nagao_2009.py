@@ -1,6 +1,5 @@
 """Nagao (2009): the cumulative sliding of a caisson."""
 
-from collections import deque
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -169,7 +168,10 @@ def _crude_lifetimes(seed: int) -> Finding:
 
 def _sample(name: str, seed: int, storms: int, **settings: Any) -> WeightedSample:
     section = prepare(load_case(load_case(example(name)).to_dict() | {"two_stage": settings}))
-    return deque(first_stage(section, seed, storms), maxlen=1)[0]
+    sample = WeightedSample()
+    for slid, weights in first_stage(section, seed, storms):
+        sample.add(slid, weights)
+    return sample
 
 
 def _proposals(seed: int) -> list[Finding]:
@@ -216,7 +218,7 @@ def _proposals(seed: int) -> list[Finding]:
 
 
 def _stages(sample: WeightedSample, by_classes: np.ndarray) -> "Figure":
-    from namiyoke.report.style import COLOURS, panels, series
+    from namiyoke.plotting.style import COLOURS, panels, series
 
     figure, ((year, classes),) = panels(1, 2)
     year.plot(sample.amounts[:-1], sample.probabilities[:-1].cumsum(), color=COLOURS[0])

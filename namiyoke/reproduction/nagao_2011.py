@@ -171,7 +171,7 @@ def _squared_correlation(actions: Any, normal_correlation: float) -> float:
 
 
 def _totals(totals: dict[str, np.ndarray]) -> "Figure":
-    from namiyoke.report.style import panels, series
+    from namiyoke.plotting.style import panels, series
 
     figure, axes = panels(1, 3, size=(3.5, 3.4), sharey=True)
     for row, (mix, panel) in enumerate(zip(_MIXES, axes[0], strict=True)):
@@ -184,7 +184,7 @@ def _totals(totals: dict[str, np.ndarray]) -> "Figure":
 
 
 def _pairs(actions: Any, results: list[Any], seed: int) -> "Figure":
-    from namiyoke.report.style import panels, series
+    from namiyoke.plotting.style import panels, series
 
     figure, axes = panels(1, 3, size=(3.5, 3.6), sharey=True)
     first, second = generator(seed).standard_normal((2, 3000))

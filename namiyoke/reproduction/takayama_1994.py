@@ -9,13 +9,13 @@ from namiyoke.reproduction.findings import Reproduction, holds, paper_case, prin
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.cases import load_case
 from namiyoke.studies.result import Listing
-from namiyoke.studies.stability import study
+from namiyoke.studies.stability import estimation
 from namiyoke.studies.stability.costs import layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DESIGN = len(study.RATIOS) // 2
+_DESIGN = len(estimation.RATIOS) // 2
 # What each reading changes in the case, and in the model.
 _READINGS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "Ours": ({}, {}),
@@ -37,9 +37,9 @@ def reproduce(seed: int) -> Reproduction:
         case = paper_case("stability", **changes)
         if "site__tide_range" in changes:
             del case["caisson"]["crest_level"], case["caisson"]["width"]
-        prepared = study.prepare(load_case(case))
+        prepared = estimation.prepare(load_case(case))
         prepared = replace(prepared, caisson=prepared.caisson._replace(**switches))
-        results.append(study.solve(prepared, "importance", seed, Stop(0.01, 10**7)))
+        results.append(estimation.solve(prepared, "importance", seed, Stop(0.01, 10**7)))
 
     def figures(result: Any) -> tuple[float, float, float]:
         design = result.curve[_DESIGN]
@@ -49,7 +49,7 @@ def reproduce(seed: int) -> Reproduction:
     ours, (ratio, cheapest, dearer) = results[0], figures(results[0])
     initial = np.array([item.initial_cost for item in ours.curve])
     repairs = np.array([item.total_cost.value for item in ours.curve]) - initial
-    bend = np.abs(np.polyval(np.polyfit(study.RATIOS, initial, 1), study.RATIOS) / initial - 1).max()
+    bend = np.abs(np.polyval(np.polyfit(estimation.RATIOS, initial, 1), estimation.RATIOS) / initial - 1).max()
     unknown = (
         "It prints neither its section, its tide nor its repair. The table below shows how each reading moves ours."
     )
@@ -105,16 +105,16 @@ def reproduce(seed: int) -> Reproduction:
 
 
 def _curves(result: Any) -> "Figure":
-    from namiyoke.report.style import panels, series
+    from namiyoke.plotting.style import panels, series
 
     figure, ((chances, costs),) = panels(1, 2)
     for index, mode in enumerate(("sliding", "overturning")):
         values = [getattr(item, f"{mode}_probability").value for item in result.curve]
-        chances.plot(study.RATIOS, values, label=mode, **series(index))
+        chances.plot(estimation.RATIOS, values, label=mode, **series(index))
     chances.set(yscale="log", ylabel="probability in a storm")
     initial, total = np.array([(item.initial_cost, item.total_cost.value) for item in result.curve]).T
     for index, (label, values) in enumerate({"total": total, "initial": initial, "repairs": total - initial}.items()):
-        costs.plot(study.RATIOS, values / total[_DESIGN], label=label, **series(index))
+        costs.plot(estimation.RATIOS, values / total[_DESIGN], label=label, **series(index))
     costs.set(ylabel="cost / total at the design width", ylim=(0, 2))
     for panel in (chances, costs):
         panel.set_xlabel("width / design width")
@@ -123,7 +123,7 @@ def _curves(result: Any) -> "Figure":
 
 
 def _section(result: Any) -> "Figure":
-    from namiyoke.report.style import panels
+    from namiyoke.plotting.style import panels
 
     figure, ((panel,),) = panels(1, 1, size=(9.5, 4.4))
     s: Any = layout(result.case, result.width)

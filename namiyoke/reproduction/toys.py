@@ -127,7 +127,7 @@ def reproduce(seed: int) -> tuple[list[Finding], Callable[[], "Figure"]]:
 
 
 def _convergence(terms: dict[str, dict[str, np.ndarray]]) -> "Figure":
-    from namiyoke.report.style import COLOURS, panels
+    from namiyoke.plotting.style import COLOURS, panels
 
     figure, axes = panels(1, len(TOYS), size=(2.8, 3.0), sharey=True)
     trials = np.arange(1, _SAMPLES + 1)

@@ -26,10 +26,10 @@ class Stream(IntEnum):
     DERIVATIVES = 3  # the common random numbers of a pathwise derivative
     LAST_STORM = 4  # whether a lifetime has the storm that its fraction stands for
     POSTERIOR_ROWS = 5  # which draw of a posterior a lifetime has
-    WAVES = 6  # the waves of a storm
     REPEATS = 7  # the seeds of a comparison's runs
     REPLICAS = 8  # a posterior predictive check
     DESIGN_CHECK = 9  # the fresh run of a section that has been designed
+    STRUCTURES = 10  # what lifetimes draw once, where their storms are drawn apart
     AVERAGED_DRAWS = 11  # which draws of a posterior are run
     AVERAGED_RUNS = 12  # the seeds of those runs
     STRUCTURE_EFFECT = 13  # how a new structure differs from the population

@@ -12,7 +12,7 @@ from namiyoke.models.factors import Factor
 from namiyoke.models.observed.caissons import BIASES, REACH, Axis, Storms, tabulated
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.stopping import Progress
-from namiyoke.studies.evidence import priors_of
+from namiyoke.studies.calibration import priors_of
 from namiyoke.studies.observations import Column, Observations, Rows
 
 KEYS = {"friction_bias": "uncertainty.friction.bias", "force_bias": "uncertainty.force_accuracy.bias"}
@@ -53,7 +53,7 @@ def tabulate(
     steps: tuple[float, float],
     progress: Progress | None,
 ) -> dict[str, Any]:
-    """The fields of an `Evidence` for the table of `chances(row, friction biases, force biases)`."""
+    """The fields of an `Observed` for the table of `chances(row, friction biases, force biases)`."""
     priors = priors_of(case, BIASES)
     axes = [Axis.across(priors[name], step) for name, step in zip(BIASES, steps, strict=True)]
     friction, force = (np.exp(axis.knots) for axis in axes)

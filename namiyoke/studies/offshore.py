@@ -1,10 +1,10 @@
 """From a case's tables to its storms, its design wave and its random factors."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.arrays import Real
@@ -18,7 +18,7 @@ from namiyoke.probability.marginals import Marginal, extreme_law
 from namiyoke.runtime.kernels import kernel
 from namiyoke.studies.validity import LONGEST_PERIOD, Range, wave_height_range
 
-_surf_zone = kernel(physics.surf_zone)
+_surf_zone = lru_cache(maxsize=32)(kernel(physics.surf_zone))  # a derivative asks for one table many times
 
 
 class Sea(NamedTuple):
@@ -63,17 +63,6 @@ def design_sea(case: LifetimeCase) -> Sea:
 def _design_wave(offshore: Marginal, rate: float, period: Any, steepness: Any) -> tuple[Array, Array]:
     height = return_value(offshore, DESIGN_RETURN_PERIOD, rate)
     return height, height / physics.deep_water_length(period) if steepness is None else steepness
-
-
-def traced_sea(case: LifetimeCase) -> Sea:
-    """`design_sea` for a case whose numbers are being differentiated, and so cannot be checked."""
-    waves, offshore = case.waves, distribution(case.waves)
-    height, steepness = _design_wave(offshore, waves.rate, waves.period, waves.steepness)
-    # The table depends on two numbers. Linearising it in those spares every other input a pass through it.
-    point = jnp.stack([steepness, case.site.seabed_slope])
-    here = jax.lax.stop_gradient(point)
-    slopes, table = jax.jacfwd(lambda x: (physics.surf_zone(*x).table,) * 2, has_aux=True)(here)
-    return Sea(offshore, height, physics.SurfZone(point[0], point[1], table + slopes @ (point - here)))
 
 
 def factors(uncertainty: Table) -> dict[str, Factor]:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import namiyoke
 from namiyoke.arrays import STATIC
+from namiyoke.cases.keys import drawn_once
 from namiyoke.cases.schema import Case
 from namiyoke.probability.estimate import Estimate
 from namiyoke.runtime.stopping import Stop
@@ -41,6 +42,8 @@ class Result:
 
     COMMAND: ClassVar[str]
     """The command that gives it, which names its files."""
+    ASSUMPTIONS: ClassVar[tuple[str, ...]] = ()
+    """What a reader of its page must know, besides the assumptions of its study."""
 
     converged: bool
     reason: str
@@ -104,12 +107,17 @@ class StudyResult(Result):
     target_cov: float | None = field(metadata=STATIC)
     case: Any = field(metadata=STATIC)
     """With every default filled in."""
+    drawn_once: tuple[str, ...] = field(default=(), metadata=STATIC)
+    """The random variables that keep one value for a structure's whole life."""
     posterior: dict[str, Any] | None = field(default=None, metadata=STATIC)
     """If the estimates are means over one: its `parameters`, the `keys` they replace, the `draws` run, and `risks`."""
 
     @property
     def title(self) -> str:
         return self.case.name or self.case.study
+
+    def heading(self) -> list[str]:
+        return [f"Drawn once for the whole life: {', '.join(self.drawn_once)}"] if self.drawn_once else []
 
     def rows(self) -> list[tuple[str, Estimate]]:
         """The main estimates, each with its label."""
@@ -149,7 +157,7 @@ class StudyResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         shared = {item.name for item in fields(StudyResult)}
-        made = ("method", "seed", "target_cov", "converged", "reason", "warnings", "steps")
+        made = ("method", "seed", "target_cov", "converged", "reason", "warnings", "steps", "drawn_once")
         return plain(
             {
                 "version": RESULT_VERSION,
@@ -175,6 +183,7 @@ def provenance(case: Case, method: str, seed: int, stop: Stop, samples: int, rea
     """The fields of a `StudyResult` that a study must give."""
     return {
         "case": case,
+        "drawn_once": drawn_once(case),
         "method": method,
         "seed": seed,
         "target_cov": stop.target_cov,

@@ -96,8 +96,13 @@ def prepare(case: Any, level: float | None = None, *, models_overturning: bool =
     return Section(filled, breakwater, design, least, notes, range_warnings)
 
 
+def breakwater_of(case: Any, level: float) -> Breakwater:
+    """That of a case with nothing left open, at the design water `level`."""
+    return assemble(case, design_sea(case), level)
+
+
 def assemble(case: Any, sea: Sea, level: Real) -> Breakwater:
-    """The case's numbers, which may be traced. A crest or a width that it leaves open is NaN."""
+    """The case's numbers. A crest or a width that it leaves open is NaN."""
     waves, site, caisson = case.waves, case.site, case.caisson
     scale = caisson.section_unit_weight / caisson.materials.unit_weight
     return Breakwater(

@@ -3,25 +3,26 @@
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from namiyoke.cases.identity import case_identity
+from namiyoke.cases.keys import marks
+from namiyoke.cases.schema import Setting
 from namiyoke.errors import CaseError, ConvergenceWarning, InputWarning, ValidityWarning
 from namiyoke.runtime.checkpoints import Folder, checkpointed
 from namiyoke.runtime.stopping import Progress
-from namiyoke.studies.cases import CaseSource, case_tables, study_of, validated
+from namiyoke.studies.cases import CaseSource, case_tables, validated
+from namiyoke.studies.overrides import Row, TableSource, read_rows
+from namiyoke.studies.registry import study_named, study_of
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, versions
-from namiyoke.workflows.calibration.risk import PosteriorSource, draws_of, posterior_for
-from namiyoke.workflows.overrides import Row, TableSource, read_rows
+from namiyoke.workflows.calibration.risk import PosteriorSource, calibration_of, draws_of, posterior_for
 from namiyoke.workflows.run import Options, solved
 
 _UNLISTED = {"version", "seed", "target_cov", "seconds", "versions", "case", "posterior", "row", "overrides"}
-_NESTED = {"quantities", "repair_quantities", "form", "history", "convergence"}
-_SIZING = {"armor.design_damage": "armor.mass", "caisson.safety_factor": "caisson.width"}
 _LABELS = ("limit", "velocity")
-_MAIN = ("exceedance_", "movement_", "failure_probability", "encounter_probability", "return_value")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -59,7 +60,8 @@ class BatchResult(Result):
         """The tidy table: a record for each row of the input, all with the same keys."""
         rows = sorted([*self.rows, *self.errors], key=lambda row: row["row"])
         inputs = [{key: _cell(value) for key, value in row["overrides"].items() if key != "name"} for row in rows]
-        numbers = [dict(_numbers(row)) for row in rows]
+        unlisted = {*_UNLISTED, *study_named(self.study).unlisted}
+        numbers = [dict(_numbers({key: row[key] for key in row if key not in unlisted})) for row in rows]
         keys = dict.fromkeys(key for parts in (inputs, numbers) for part in parts for key in part)
         return [
             {"row": row["row"], "name": row["name"]}
@@ -73,7 +75,8 @@ class BatchResult(Result):
 
     def main_columns(self) -> list[str]:
         """Those of the `records` that hold the study's probabilities."""
-        return [key for key in next(iter(self.records()), ()) if key.startswith(_MAIN) and not key.endswith("_error")]
+        starts = study_named(self.study).headline
+        return [key for key in next(iter(self.records()), ()) if key.startswith(starts) and not key.endswith("_error")]
 
     def to_dataframe(self) -> Any:
         """The `records` in pandas."""
@@ -168,10 +171,13 @@ def run_rows(
     options = replace(options, posterior=posterior_for(good[0].case, options.posterior))
     columns = {key for row in good for key in row.overrides}
     if options.posterior is not None:
-        keys = study_of(good[0].case, "calibration").KEYS
+        keys = calibration_of(good[0].case).keys
         if lost := columns & {keys[name] for name in draws_of(good[0].case, options.posterior, "posterior", 0)}:
             raise CaseError(f"{min(lost)}: the posterior replaces it, so the column would have no effect; remove one")
-    for key, size in _SIZING.items():
+    sizing = {
+        key: mark.sizes for key in sorted(columns) for mark in marks(type(good[0].case), key, Setting) if mark.sizes
+    }
+    for key, size in sizing.items():
         if any(key in row.overrides and row.case.gives(size) for row in good):
             warnings.warn(
                 f"{key} does not size a row that has a {size}; set that to default", InputWarning, stacklevel=3
@@ -183,6 +189,9 @@ def run_rows(
     # A base that was a loaded case holds every default of this release.
     tables = case_identity(whole) if whole is not None and repr(whole.to_dict()) == repr(base) else base
     identity = {"case": repr(tables), "table": [(row.number, row.overrides) for row in good], **options.identity()}
+    if checkpoint:
+        with suppress(CaseError):  # a row that cannot be prepared is reported in its turn
+            identity |= study_of(good[0].case).identity(good[0].case)
     with checkpointed(checkpoint, command="batch", **identity) as kept:
         for count, document in enumerate(kept.tasks(partial(_run_row, options), good), 1):
             documents.append(document)
@@ -244,13 +253,16 @@ def _cell(value: Any) -> Any:
 def _numbers(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """A document's plain numbers and estimates, each under one name."""
     for key, value in document.items():
-        if key in _UNLISTED | _NESTED or isinstance(value, bool):
+        if isinstance(value, bool):
             continue
         if isinstance(value, list) and value and isinstance(value[0], dict):
             if label := next((name for name in _LABELS if name in value[0]), None):
-                yield from _numbers({f"{key}_{item[label]:g}": item for item in value})
+                modes = [f"{item['mode']}_" if "mode" in item else "" for item in value]
+                yield from _numbers(
+                    {f"{key}_{mode}{item[label]:g}": item for mode, item in zip(modes, value, strict=True)}
+                )
         elif isinstance(value, dict) and "std_error" in value:
-            yield from ((key, value["value"]), (f"{key}_std_error", value["std_error"]))
+            yield from ((prefix + key, value["value"]), (f"{prefix}{key}_std_error", value["std_error"]))
         elif isinstance(value, dict):
             yield from _numbers(value, f"{key}_")
         elif isinstance(value, int | float):

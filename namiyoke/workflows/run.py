@@ -1,13 +1,4 @@
-"""A study as one call.
-
-Each study has a module `study` with:
-
-- `methods(case)`, each name with its default budget, the default method first;
-- `RESULT`, the class of its result;
-- `prepare(case)`, which works out what the case leaves open, into an object with `case` and `warnings`;
-- `solve(prepared, method, seed, stop)`, which gives a `StudyResult`;
-- `model(prepared)`, its NumPyro model.
-"""
+"""A study as one call."""
 
 import warnings
 from collections.abc import Callable
@@ -21,7 +12,8 @@ from namiyoke.runtime.checkpoints import Folder, checkpointed
 from namiyoke.runtime.stopping import INTERRUPTED, Progress, Stop, check_count, check_target
 from namiyoke.runtime.streams import check_seed
 from namiyoke.runtime.timing import stopwatch
-from namiyoke.studies.cases import CaseSource, choose, load_case, study_of
+from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.registry import choose, study_of
 from namiyoke.studies.result import plain
 from namiyoke.workflows.calibration.risk import PosteriorSource, posterior_for, solve_over
 
@@ -49,7 +41,8 @@ def run(
     """
     loaded = load_case(case)
     options = Options(method, seed, target_cov, max_samples, posterior_for(loaded, posterior))
-    with checkpointed(checkpoint, command="run", case=case_identity(loaded), **options.identity()):
+    model = study_of(loaded).identity(loaded) if checkpoint else {}
+    with checkpointed(checkpoint, command="run", case=case_identity(loaded), **model, **options.identity()):
         result = solved(loaded, options, progress, _announce)
     if result.reason:
         warnings.warn(result.reason, ConvergenceWarning, stacklevel=2)
@@ -78,6 +71,8 @@ def solved(case: Case, options: Options, progress: Progress | None, announce: Ca
     """`run` for a loaded case. Its warnings go to `announce`, as soon as each is known."""
     study = study_of(case)
     methods = study.methods(case)
+    if options.method is not None and (why := study.refusal(case, options.method)):
+        raise CaseError(f"method: {options.method} cannot take this case, for {why}; use {' or '.join(methods)}")
     method = choose("method", next(iter(methods)) if options.method is None else options.method, list(methods))
     seed, stop = checked(options.seed, options.target_cov, options.max_samples or methods[method], progress)
     with stopwatch() as seconds:
@@ -104,10 +99,10 @@ def case_model(case: CaseSource) -> Callable[..., Any]:
     """The case's NumPyro model, for `Predictive`, `condition` and `Problem`. It returns the margin.
 
     Its one optional argument is the limit (`sliding`, `armor`), the width (`stability`), the velocity (`reef`) or the
-    total effect (`combination`).
+    total effect (`combination`). For a study of your own it is `Lifetime.margins`.
     """
     loaded = load_case(case)
-    return study_of(loaded).model(prepare(loaded))
+    return study_of(loaded).case_model(prepare(loaded))
 
 
 def checked(seed: int, target_cov: float, budget: int, progress: Progress | None) -> tuple[int, Stop]:

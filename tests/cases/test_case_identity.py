@@ -8,7 +8,7 @@ from support import case
 import namiyoke as ny
 from namiyoke.cases import identity
 from namiyoke.cases.identity import case_identity
-from namiyoke.cases.schema import Case, Defaulted, Table, validate
+from namiyoke.cases.schema import Case, Table, validate
 from namiyoke.studies.cases import SCHEMAS
 
 
@@ -17,7 +17,7 @@ class Factor(Table):
     drawn: Literal["storm", "lifetime"] = "storm"
 
 
-class Uncertainty(Defaulted):
+class Uncertainty(Table):
     friction: Factor = Factor(bias=1.06, drawn="lifetime")
     force: Factor = Factor(bias=0.9)
 

@@ -6,7 +6,7 @@ from public_interface import EXAMPLES
 from support import case
 
 import namiyoke as ny
-from namiyoke.workflows.overrides import read_rows
+from namiyoke.studies.overrides import read_rows
 
 ARMOR = pd.read_csv(EXAMPLES / "data" / "synthetic-armor.csv", comment="#").head(6)
 

@@ -17,7 +17,7 @@ from namiyoke.files.numbers import number
 from namiyoke.studies.armor.calibration import COLUMNS
 from namiyoke.studies.cases import template
 from namiyoke.studies.observations import Rows
-from namiyoke.workflows.overrides import read_rows
+from namiyoke.studies.overrides import read_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::namiyoke.InputWarning")
 every_form = pytest.mark.parametrize("form", [None, *FORMS])

@@ -59,7 +59,7 @@ def test_weights_against_direct_sums_and_a_known_tail(shape):
 def test_a_binomial_sum_of_exponentials(probability, limit):
     x = np.geomspace(1e-9, 60, 20_000)
     mass = probability * x * np.exp(-x) * np.log(x[1] / x[0])
-    total = compound.repeated(np.hstack([compound.deficit(x, mass, limit, block) for block in (0, 1)]), 50)
+    total = compound.n_fold(np.hstack([compound.laplace_complement(x, mass, limit, block) for block in (0, 1)]), 50)
     counts = np.arange(1, 51)
     exact = stats.binom.pmf(counts, 50, probability) @ stats.gamma.sf(limit, counts)
     assert (total @ compound.euler_weights(len(total))).real == pytest.approx(
@@ -82,4 +82,4 @@ def test_mixture_weights_against_scipy(count):
 
 
 def test_a_fractional_count_is_the_chance_of_one_more():
-    assert compound.repeated(np.array(0.2), 2.5) == pytest.approx(1 - 0.8**2 * 0.9)
+    assert compound.n_fold(np.array(0.2), 2.5) == pytest.approx(1 - 0.8**2 * 0.9)

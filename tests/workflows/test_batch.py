@@ -10,7 +10,7 @@ import pytest
 from support import NAMES, case, command
 
 import namiyoke as ny
-from namiyoke.workflows.overrides import read_rows
+from namiyoke.studies.overrides import read_rows
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_sliding
 from namiyoke.studies.smooth import smooth
 from namiyoke.studies.stability import costs, probabilities
-from namiyoke.workflows.design.inputs import changed
-from namiyoke.workflows.overrides import load_sites
+from namiyoke.cases.keys import changed
+from namiyoke.studies.overrides import load_sites
 from namiyoke.workflows.run import prepare
 
 slow, whole = pytest.mark.slow, pytest.mark.whole

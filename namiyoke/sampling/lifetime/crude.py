@@ -1,6 +1,7 @@
 """Crude Monte Carlo of whole lifetimes, with only running sums kept."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -42,7 +43,7 @@ class Counts(NamedTuple):
 
     def plus(self, other: "Counts") -> "Counts":
         """Of both sets of lifetimes."""
-        return Counts(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))
+        return Counts(*map(operator.add, self, other))
 
     def exceedance(self) -> list[Estimate]:
         """The probability of passing each limit."""

@@ -125,8 +125,8 @@ def with_rare_limits(simulator: Simulator, found: Estimates, rare: list[int], se
     failure, governing = found.failure, [index for index, limit in enumerate(simulator.limits) if limit.governs]
     if len(governing) == 1:
         failure = exceedance[governing[0]]
-    elif set(governing) <= set(rare):
-        if parts := [runs[index].share_of_union for index in governing if runs[index].probability.value]:
-            error = math.hypot(*(part.std_error for part in parts))
-            failure = over_life(student(sum(part.value for part in parts), error, 100))
+    elif set(governing) <= set(rare) and any(runs[index].probability.value for index in governing):
+        parts = [runs[index].share_of_union for index in governing if runs[index].probability.value]
+        error = math.hypot(*(part.std_error for part in parts))
+        failure = over_life(student(sum(part.value for part in parts), error, 100))
     return Estimates(exceedance, failure, found.expected, spent, fault, tuple(steps), runs)

@@ -1,6 +1,5 @@
 """The armour's damage formula, from surveys and flume runs."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,14 +14,14 @@ from namiyoke.models.physics.blocks import storm_number
 from namiyoke.probability.estimate import Estimate
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import Progress, Stop
-from namiyoke.runtime.streams import generator, stream_key
-from namiyoke.sampling.lifetime.alike_terms import Terms, fit_terms
-from namiyoke.studies.armor import study
+from namiyoke.runtime.streams import Stream, generator, stream_key
+from namiyoke.sampling.lifetime.cross_entropy import fit_proposal
+from namiyoke.sampling.lifetime.proposal import LifetimeProposal
+from namiyoke.studies.armor import estimation
 from namiyoke.studies.armor.result import ArmorResult
-from namiyoke.studies.evidence import Evidence, last_digit, priors_of
+from namiyoke.studies.calibration import Calibration, Observed, last_digit, priors_of
 from namiyoke.studies.observations import Column, Observations, Rows
 
-SETTINGS = ArmorCalibration
 KEYS = {"gain": "armor.gain", "onset": "armor.onset", "scatter": "armor.scatter"}
 COLUMNS = (
     Column("section"),
@@ -36,128 +35,144 @@ _WEIGHTED = 2048  # lifetimes for a rare limit, at each draw
 _STRONGEST = 10.0  # a stability number
 
 
-def evidence(prepared: study.Prepared, observations: Observations, seed: int, _: Progress | None) -> Evidence:
-    """The rows of each section are taken in the order of the file, and each section starts undamaged."""
-    case, rows = prepared.case, Rows(observations, COLUMNS)
-    settings: Any = case.calibration
-    names = list(dict.fromkeys(rows["section"]))
-    section = np.array(list(map({name: index for index, name in enumerate(names)}.get, rows["section"])))
-    order = np.argsort(section, kind="stable")
-    first, back = np.diff(section[order], prepend=-1) > 0, np.argsort(order)
-    resolution = settings.resolution or last_digit(rows["damage"], 0.1)
+class FromSurveys(Calibration):
+    """Of the damage formula."""
 
-    def added(damage: np.ndarray) -> np.ndarray:
-        return damage - np.where(first, 0.0, np.roll(damage, 1, axis=-1))
+    keys, hyperparameters = KEYS, ("section_spread",)
 
-    number = np.asarray(storm_number(rows["wave_height"], rows["mass"], case.armor.density))
-    rows.require(
-        "mass", number <= _STRONGEST, f"H/(Δ·Dn) is then above {_STRONGEST:g}; masses are in t, and heights in m"
-    )
-    if not settings.survey_error:
-        hint = "if the surveys have errors, set calibration.survey_error"
-        rows.require("damage", rows["damage"] >= 0, f"must be 0 or more; {hint}")
-        rising = (added(rows["damage"][order])[back] > -1e-9) | (not case.armor.floor)
+    def settings(self, case: Any) -> ArmorCalibration:
+        return case.calibration or ArmorCalibration()
+
+    def observed(
+        self, prepared: estimation.Prepared, observations: Observations, seed: int, progress: Progress | None
+    ) -> Observed:
+        """The rows of each section are taken in the order of the file, and each section starts undamaged."""
+        case, rows = prepared.case, Rows(observations, COLUMNS)
+        settings: Any = case.calibration
+        names = list(dict.fromkeys(rows["section"]))
+        section = np.array(list(map({name: index for index, name in enumerate(names)}.get, rows["section"])))
+        order = np.argsort(section, kind="stable")
+        first, back = np.diff(section[order], prepend=-1) > 0, np.argsort(order)
+        resolution = settings.resolution or last_digit(rows["damage"], 0.1)
+
+        def added(damage: np.ndarray) -> np.ndarray:
+            return damage - np.where(first, 0.0, np.roll(damage, 1, axis=-1))
+
+        number = np.asarray(storm_number(rows["wave_height"], rows["mass"], case.armor.density))
         rows.require(
-            "damage", rising, f"it is the damage so far, and cannot fall; name a repaired section anew, and {hint}"
+            "mass", number <= _STRONGEST, f"H/(Δ·Dn) is then above {_STRONGEST:g}; masses are in t, and heights in m"
         )
-    elif not case.armor.floor:
-        raise case.fault("calibration.survey_error", "takes any fall in the damage as an error; remove armor.floor")
-    if settings.section_effect and not 2 <= len(names) <= _MOST_SECTIONS:
-        raise case.fault("calibration.section_effect", f"found {len(names)} section(s); needs 2 to {_MOST_SECTIONS}")
+        if not settings.survey_error:
+            hint = "if the surveys have errors, set calibration.survey_error"
+            rows.require("damage", rows["damage"] >= 0, f"must be 0 or more; {hint}")
+            rising = (added(rows["damage"][order])[back] > -1e-9) | (not case.armor.floor)
+            rows.require(
+                "damage", rising, f"it is the damage so far, and cannot fall; name a repaired section anew, and {hint}"
+            )
+        elif not case.armor.floor:
+            raise case.fault("calibration.survey_error", "takes any fall in the damage as an error; remove armor.floor")
+        if settings.section_effect and not 2 <= len(names) <= _MOST_SECTIONS:
+            raise case.fault(
+                "calibration.section_effect", f"found {len(names)} section(s); needs 2 to {_MOST_SECTIONS}"
+            )
 
-    priors = priors_of(case, [*KEYS, *["section_spread"] * settings.section_effect])
-    place = (np.arange(len(order)) - np.flatnonzero(first)[section[order]], section[order])
-    grid = np.zeros((place[0].max() + 1, len(names)), int)
-    grid[place] = np.arange(len(order))
-    height, waves, mass, damage = (rows[name][order] for name in ("wave_height", "waves", "mass", "damage"))
-    errors = (settings.survey_error or None, settings.height_error or None)
-    surveys = Surveys(priors, place, grid, height, waves, mass, damage, case.armor.density, resolution, *errors)
+        priors = priors_of(case, [*KEYS, *["section_spread"] * settings.section_effect])
+        place = (np.arange(len(order)) - np.flatnonzero(first)[section[order]], section[order])
+        grid = np.zeros((place[0].max() + 1, len(names)), int)
+        grid[place] = np.arange(len(order))
+        height, waves, mass, damage = (rows[name][order] for name in ("wave_height", "waves", "mass", "damage"))
+        errors = (settings.survey_error or None, settings.height_error or None)
+        surveys = Surveys(priors, place, grid, height, waves, mass, damage, case.armor.density, resolution, *errors)
 
-    def statistics(damage: np.ndarray) -> dict[str, np.ndarray]:
-        steps = added(damage)
-        return {
-            "Share of rows unchanged": np.mean(steps < UNSEEN * resolution, axis=-1),
-            "Mean increment": steps.mean(axis=-1),
-            "Mean in the weaker storms": steps[..., number[order] <= np.median(number)].mean(axis=-1),
-            "Greatest increment": steps.max(axis=-1),
-        }
+        def statistics(damage: np.ndarray) -> dict[str, np.ndarray]:
+            steps = added(damage)
+            return {
+                "Share of rows unchanged": np.mean(steps < UNSEEN * resolution, axis=-1),
+                "Mean increment": steps.mean(axis=-1),
+                "Mean in the weaker storms": steps[..., number[order] <= np.median(number)].mean(axis=-1),
+                "Greatest increment": steps.max(axis=-1),
+            }
 
-    return Evidence(
-        model=surveyed,
-        data=surveys,
-        priors=priors,
-        site="damage",
-        observed=damage,
-        rows=np.array(rows.table.rows)[order].tolist(),
-        replicate=lambda sites: np.asarray(_replicas(surveys, sites, case.armor.floor, stream_key(seed, 8))),
-        statistics=statistics,
-        view=added,
-        along=number[order],
-        axes=("H/(Δ·Dn)", "damage added"),
-        labels={"section_gain": names} if settings.section_effect else {},
-        steps=[f"{len(names)} section(s), with the damage read to {resolution:g}"],
-        settings={"resolution": resolution},
-    )
+        return Observed(
+            model=surveyed,
+            data=surveys,
+            priors=priors,
+            site="damage",
+            observed=damage,
+            rows=np.array(rows.table.rows)[order].tolist(),
+            replicate=lambda sites: np.asarray(
+                _replicas(surveys, sites, case.armor.floor, stream_key(seed, Stream.REPLICAS))
+            ),
+            statistics=statistics,
+            view=added,
+            along=number[order],
+            axes=("H/(Δ·Dn)", "damage added"),
+            labels={"section_gain": names} if settings.section_effect else {},
+            steps=[f"{len(names)} section(s), with the damage read to {resolution:g}"],
+            settings={"resolution": resolution},
+        )
+
+    def lifetime_draws(self, sites: Mapping[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
+        """The structure is a new section, so it draws its own effect."""
+        effect = sites.get("section_spread", 0.0) * generator(seed, Stream.STRUCTURE_EFFECT).standard_normal(
+            len(sites["gain"])
+        )
+        return {**sites, "gain": sites["gain"] * np.exp(effect)}
+
+    def risks(self, result: ArmorResult) -> list[tuple[str, Estimate]]:
+        """The spread and the quantiles are not means over the posterior."""
+        return result.rows()[: len(result.exceedance) + 1]
+
+    def solver(self, central: ArmorResult, method: str, seed: int) -> tuple[Callable[..., ArmorResult], int]:
+        """Crude lifetimes, and for each rare limit a proposal that is fitted once and serves every draw."""
+        central_simulator = estimation.prepare(central.case).simulator
+        proposals: dict[int, LifetimeProposal] = {}
+        for index, item in enumerate(central.exceedance):
+            if method == "importance" and item.value < estimation.RARE:
+                limit = central_simulator.limits[index]
+                fit = fit_proposal(central_simulator, limit, (seed, Stream.SEARCH, index), 60_000)
+                proposals |= {index: fit.proposal} if fit.arrived else {}
+        least = min((item.value for index, item in enumerate(central.exceedance) if index not in proposals), default=1)
+
+        def solve(prepared: estimation.Prepared, seed: int, stop: Stop) -> ArmorResult:
+            result = estimation.solve(prepared, "crude", seed, stop)
+            exceedance = list(result.exceedance)
+            for index, proposal in proposals.items():
+                if (
+                    exceedance[index].value > 5 * estimation.RARE
+                ):  # fresh lifetimes, for these were picked for being high
+                    exceedance[index] = estimation.solve(prepared, "crude", seed + 1, stop).exceedance[index]
+                    continue
+                nearby = central_simulator.with_parameters(estimation.parameters(prepared.case))
+                lives, log_weights = proposal.sample(nearby, generator(seed, Stream.SEARCH, index), _WEIGHTED)
+                terms = np.exp(log_weights) * (nearby(lives).totals[:, 0] > exceedance[index].limit)
+                exceedance[index] = replace(
+                    exceedance[index], value=min(terms.mean(), 1), std_error=terms.std() / _WEIGHTED**0.5
+                )
+            return replace(
+                result, exceedance=tuple(exceedance), reason=""
+            )  # crude sampling has no fault but a shortfall
+
+        return solve, int(np.clip(100 / max(least, 1e-9), 4096, 200_000))
+
+    def completed(
+        self, prepared: estimation.Prepared, draws: Mapping[str, np.ndarray], result: ArmorResult, seed: int, stop: Stop
+    ) -> ArmorResult:
+        """All but the limits' probabilities come from crude lifetimes that each take one draw."""
+        whole = estimation.solve(replace(prepared, draws=draws), "importance", seed, stop)
+        own = (
+            "expected_damage",
+            "damage_std",
+            "quantiles",
+            "highest_wave_ratio",
+            "damage_by_year",
+            "history",
+            "convergence",
+        )
+        return replace(result, samples=result.samples + whole.samples, **{name: getattr(whole, name) for name in own})
 
 
 @kernel
 def _replicas(surveys: Surveys, sites: dict[str, Array], floor: bool, key: Array) -> Array:
     keys = jax.random.split(key, len(sites["gain"]))
     return jax.lax.map(lambda one: replica(surveys, one[0], floor, one[1]), (sites, keys))
-
-
-def lifetime_draws(sites: Mapping[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
-    """The structure is a new section, so it draws its own effect."""
-    effect = sites.get("section_spread", 0.0) * generator(seed, 13).standard_normal(len(sites["gain"]))
-    return {**sites, "gain": sites["gain"] * np.exp(effect)}
-
-
-def risks(result: ArmorResult) -> list[tuple[str, Estimate]]:
-    """The spread and the quantiles are not means over the posterior."""
-    return result.rows()[: len(result.exceedance) + 1]
-
-
-def solver(central: ArmorResult, method: str, seed: int) -> tuple[Callable[..., ArmorResult], int]:
-    """Crude lifetimes, and for each rare limit a proposal that is fitted once and serves every draw."""
-    prepared = study.prepare(central.case)
-    proposals: dict[int, Terms] = {}
-    for index, item in enumerate(central.exceedance):
-        if method == "importance" and item.value < study.RARE:
-            margin, terms = study.margin_at(prepared, item.limit), math.ceil(central.case.storms)
-            proposal, _, arrived = fit_terms(margin, terms, study.WORSE, generator(seed, 14, index), 60_000)
-            proposals |= {index: proposal} if arrived else {}
-    least = min((item.value for index, item in enumerate(central.exceedance) if index not in proposals), default=1)
-
-    def solve(prepared: study.Prepared, seed: int, stop: Stop) -> ArmorResult:
-        result = study.solve(prepared, "crude", seed, stop)
-        exceedance = list(result.exceedance)
-        for index, proposal in proposals.items():
-            if exceedance[index].value > 5 * study.RARE:  # fresh lifetimes, for these were picked for being high
-                exceedance[index] = study.solve(prepared, "crude", seed + 1, stop).exceedance[index]
-                continue
-            margin, rng = study.margin_at(prepared, exceedance[index].limit), generator(seed, 14, index)
-            drawn = (proposal.sample(rng, _WEIGHTED // 8) for _ in range(8))
-            terms = np.concatenate([np.exp(log_weights) * (margin(u) <= 0) for u, log_weights, _ in drawn])
-            exceedance[index] = replace(
-                exceedance[index], value=min(terms.mean(), 1), std_error=terms.std() / _WEIGHTED**0.5
-            )
-        return replace(result, exceedance=tuple(exceedance), reason="")  # crude sampling has no fault but a shortfall
-
-    return solve, int(np.clip(100 / max(least, 1e-9), 4096, 200_000))
-
-
-def completed(
-    prepared: study.Prepared, draws: Mapping[str, np.ndarray], result: ArmorResult, seed: int, stop: Stop
-) -> ArmorResult:
-    """All but the limits' probabilities come from crude lifetimes that each take one draw."""
-    whole = study.solve(replace(prepared, draws=draws), "importance", seed, stop)
-    own = (
-        "expected_damage",
-        "damage_std",
-        "quantiles",
-        "highest_wave_ratio",
-        "damage_by_year",
-        "history",
-        "convergence",
-    )
-    return replace(result, samples=result.samples + whole.samples, **{name: getattr(whole, name) for name in own})

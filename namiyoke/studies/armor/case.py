@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from namiyoke.cases.calibration_tables import ArmorCalibration
-from namiyoke.cases.schema import Defaulted, Factor, Table, Thresholds
+from namiyoke.cases.schema import Factor, Setting, Table, Thresholds, Unit
 from namiyoke.cases.sea_tables import LifetimeCase, TidalSite
 from namiyoke.cases.target_tables import ArmorTarget
 from namiyoke.constants import SEA_DENSITY
@@ -14,9 +14,9 @@ from namiyoke.constants import SEA_DENSITY
 class Blocks(Table):
     """The armour units, and the constants of their damage formula."""
 
-    mass: Annotated[float, Field(ge=1e-6, le=1e4)] | None = None
-    density: Annotated[float, Field(le=12)] = 2.3
-    design_damage: Annotated[float, Field(gt=0, le=100)] = 0.3
+    mass: Annotated[float, Field(ge=1e-6, le=1e4), Unit("t")] | None = None
+    density: Annotated[float, Field(le=12), Unit("t/m³")] = 2.3
+    design_damage: Annotated[float, Field(gt=0, le=100), Setting(sizes="armor.mass")] = 0.3
     waves: Annotated[float, Field(ge=1, le=1e6)] = 1000.0
     gain: Annotated[float, Field(ge=0.01, le=100)] = 2.32
     onset: Annotated[float, Field(ge=0, le=100)] = 1.33
@@ -37,7 +37,7 @@ class Limits(Table):
     damage: Thresholds = Field(default=[0.3])
 
 
-class Uncertainty(Defaulted):
+class Uncertainty(Table):
     """The normal factors on the offshore height and on the height at the structure."""
 
     offshore_accuracy: Factor = Factor(bias=1.0, std=0.1)
@@ -52,7 +52,10 @@ class ArmorCase(LifetimeCase):
     study: Literal["armor"]
     site: TidalSite
     armor: Blocks = Blocks()
-    limits: Limits = Limits()
+    limits: Annotated[Limits, Setting()] = Limits()
     uncertainty: Uncertainty = Uncertainty()
-    target: ArmorTarget | None = None
-    calibration: ArmorCalibration | None = None
+    target: Annotated[ArmorTarget | None, Setting(read_by="design")] = None
+    calibration: Annotated[ArmorCalibration | None, Setting(read_by="calibrate")] = None
+
+
+SCHEMA = ArmorCase

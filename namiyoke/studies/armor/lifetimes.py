@@ -1,8 +1,9 @@
 """Crude lifetimes of armour, and their running statistics."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +11,25 @@ import numpy as np
 from jax import Array
 from numpyro.handlers import substitute
 
-from namiyoke.models.armor import STORM_VARIABLES, Armor, History, accumulate, weather
+from namiyoke.models.armor import STORM_VARIABLES, Armor, Storm, damage_after, storm
 from namiyoke.models.factors import tide_law
-from namiyoke.probability.estimate import Estimate, proportion, student
+from namiyoke.probability.estimate import Estimate, student
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.chunks import map_chunks
-from namiyoke.runtime.streams import box_muller, generator, random_bits, stream_key
+from namiyoke.runtime.streams import Stream, box_muller, generator, random_bits, stream_key
+from namiyoke.sampling.lifetime.crude import UNSEEN, Counts, mean_of
+from namiyoke.sampling.lifetime.simulation import Limit
 from namiyoke.sampling.lifetime.weighted import WeightedSample
 
-_UNSEEN = Estimate(0.0, math.inf, (0.0, math.inf))  # of a mean, if every lifetime so far gave 0
+_NORMALS = [name for name in STORM_VARIABLES if name not in ("offshore_height", "tide")]
+
+
+class FirstLife(NamedTuple):
+    """One lifetime, storm by storm."""
+
+    offshore_height: Any
+    height: Any
+    damage: Any
 
 
 class Chunk(NamedTuple):
@@ -30,21 +41,28 @@ class Chunk(NamedTuple):
     """The greatest H1/3 in each."""
     moments: np.ndarray
     """The sum of the damages after each storm, and of their squares."""
-    first: History
+    first: FirstLife
 
 
-def chunks(armor: Armor, storms: float, seed: int, budget: int, draws: Mapping[str, np.ndarray]) -> Iterator[Chunk]:
+def chunks(
+    armor: Armor, storms: float, once: Collection[str], seed: int, budget: int, draws: Mapping[str, np.ndarray]
+) -> Iterator[Chunk]:
     """`budget` lifetimes in all. If there are `draws` of the gain, onset and scatter, each lifetime takes one."""
     size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
     rough = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor))
 
     def chunk(start: int) -> Chunk:
         kept, count = min(size, budget - start), math.ceil(storms) * size
-        random = _draws(_bits(stream_key(seed, 0, start), len(STORM_VARIABLES), count // 2))
+        random = _draws(
+            _bits(stream_key(seed, Stream.SAMPLES, start), len(STORM_VARIABLES), count // 2), size, (*once,)
+        )
         with jax.enable_x64(False):
-            drawn = weathers(rough, *random)
-        last = generator(seed, 4, start).random(size) < storms % 1 if storms % 1 else np.ones(size, bool)
-        own = {name: generator(seed, 5, start).choice(values, size) for name, values in draws.items()}  # the same rows
+            drawn = storms_at(rough, *random)
+        last = (
+            generator(seed, Stream.LAST_STORM, start).random(size) < storms % 1 if storms % 1 else np.ones(size, bool)
+        )
+        rows = partial(generator, seed, Stream.POSTERIOR_ROWS, start)  # the same for each parameter
+        own = {name: rows().choice(values, size) for name, values in draws.items()}
         damage, highest, *rest = jax.device_get(_damages(armor, own, drawn, last, kept))
         return Chunk(damage[:kept], highest[:kept], *rest)
 
@@ -54,43 +72,50 @@ def chunks(armor: Armor, storms: float, seed: int, budget: int, draws: Mapping[s
 _bits = jax.jit(random_bits, static_argnums=(1, 2))
 
 
-@jax.jit
-def _draws(bits: Array) -> tuple[Array, Array]:
-    """Two rows of uniforms, and the rest as standard normals."""
-    words = jax.lax.bitcast_convert_type(bits[:2], jnp.uint32).reshape(2, -1)
-    return jnp.minimum((words.astype(jnp.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24), box_muller(bits[2:])
+@partial(jax.jit, static_argnums=(1, 2))
+def _draws(bits: Array, lives: int, once: tuple[str, ...]) -> tuple[Array, Array]:
+    """Two rows of uniforms, and the `_NORMALS`. The columns hold every life's first storm, then its next."""
+    words, normals = jax.lax.bitcast_convert_type(bits[:2], jnp.uint32).reshape(2, -1), box_muller(bits[2:])
+    for row in map(_NORMALS.index, once):
+        normals = normals.at[row].set(jnp.tile(normals[row, :lives], normals.shape[1] // lives))
+    return jnp.minimum((words.astype(jnp.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24), normals
 
 
 @jax.jit
-def weathers(armor: Armor, uniforms: Array, normals: Array) -> tuple[Array, ...]:
+def storms_at(armor: Armor, uniforms: Array, normals: Array) -> Storm:
     """One storm of the model at each column. Single precision is three times as quick, and gives five digits.
 
     The offshore height and the tide are exceeded with the two `uniforms`, which spares them the way through a normal.
     """
 
-    def storm(uniform: Array, u: Array) -> tuple[Array, ...]:
+    def one_storm(uniform: Array, u: Array) -> Storm:
         laws = {"offshore_height": armor.offshore, "tide": tide_law(armor.tide_range)}
         given = {name: law.exceeded_with(p) for (name, law), p in zip(laws.items(), uniform, strict=True)}
-        return tuple(part[0] for part in run_at(u, substitute(weather, given), armor, 1))
+        return run_at(u, substitute(storm, given), armor)
 
-    return jax.vmap(storm, in_axes=1)(uniforms, normals)
+    return jax.vmap(one_storm, in_axes=1)(uniforms, normals)
 
 
 @jax.jit
 def _damages(
-    armor: Armor, own: dict[str, Array], drawn: tuple[Array, ...], last: Array, kept: int
-) -> tuple[Array, Array, Array, History]:
+    armor: Armor, own: dict[str, Array], drawn: Storm, last: Array, kept: int
+) -> tuple[Array, Array, Array, FirstLife]:
     """The storms are cut into lifetimes. `last` says in which of them the last storm occurs."""
     offshore, height, noise = (part.reshape(-1, len(last)) for part in drawn)
     height = height.at[-1].multiply(last)
 
     def lifetime(own: dict[str, Array], height: Array, noise: Array) -> Array:
         formula = {name: own.get(name, value) for name, value in armor.formula.items()}
-        return accumulate(armor._replace(formula=formula, scatter=own.get("scatter", armor.scatter)), height, noise)
+        blocks = armor._replace(formula=formula, scatter=own.get("scatter", armor.scatter))
+
+        def step(damage: Array, sea: Storm) -> tuple[Array, Array]:
+            return (after := damage_after(blocks, damage, sea)), after
+
+        return jax.lax.scan(step, jnp.zeros(()), Storm(height, height, noise))[1]
 
     damage = jax.vmap(lifetime, in_axes=(0, 1, 1), out_axes=1)(own, height, noise)
     counted = 1.0 * (jnp.arange(len(last)) < kept)
-    first = History(*(part[:, 0].astype(float) for part in (offshore, height, damage)))
+    first = FirstLife(*(part[:, 0].astype(float) for part in (offshore, height, damage)))
     return damage[-1], height.max(axis=0).astype(float), jnp.stack([damage @ counted, damage**2 @ counted]), first
 
 
@@ -99,28 +124,25 @@ class Tally:
 
     def __init__(self, limits: list[float], storms: float) -> None:
         self._storms = np.minimum(np.arange(math.ceil(storms) + 1), storms)
-        self.limits, self.count = np.array(limits), 0
-        self.passed = np.zeros(len(limits), int)
+        self._limits, self.count, self._passed_first = [Limit(0, value, False) for value in limits], 0, 0
         self.damage = WeightedSample()
-        self.first: History | None = None
+        self.first: FirstLife | None = None
         self._moments = np.zeros((2, 1))  # after each storm, and then of the highest wave
         self._marks: list[np.ndarray] = []
 
-    def add(self, chunk: Chunk) -> None:
-        """Take in a chunk."""
+    def add(self, chunk: Chunk) -> Counts:
+        """Take in a chunk, and give its own counts."""
+        counts = Counts.of(chunk.damage[:, None], self._limits)
         # The state is marked after 125, 250, 500, … lifetimes.
         while (mark := 125 * 2 ** len(self._marks)) <= self.count + len(chunk.damage):
             self._marks.append(self._state(chunk.damage[: mark - self.count]))
         self.first = self.first or chunk.first
         self.count += len(chunk.damage)
-        self.passed += (chunk.damage[:, None] > self.limits).sum(axis=0)
+        self._passed_first += counts.passed[0]
         self.damage.add(chunk.damage)
         highest = [chunk.highest.sum(), chunk.highest @ chunk.highest]
         self._moments = self._moments + np.column_stack([chunk.moments, highest])
-
-    def exceedance(self) -> list[Estimate]:
-        """For each limit."""
-        return [proportion(int(hits), self.count) for hits in self.passed]
+        return counts
 
     def expected(self, storms: float | None = None) -> Estimate:
         """The mean damage at the end, or after a number of `storms`, of which a fraction is the chance of one more."""
@@ -136,7 +158,7 @@ class Tally:
     def spread(self) -> Estimate:
         """The standard deviation of the final damage."""
         if len(self.damage.amounts) == 1:
-            return _UNSEEN
+            return UNSEEN
         squares = (self.damage.amounts - self.expected().value) ** 2
         spread = math.sqrt(self.damage.probabilities @ squares * self.count / (self.count - 1))
         error, freedom = self.damage.error(squares)
@@ -154,11 +176,8 @@ class Tally:
         }
 
     def _state(self, more: np.ndarray) -> np.ndarray:
-        before = [self.count, *(self._moments[:, -2] if self.count else (0, 0)), self.passed[0]]
-        return np.array([len(more), more.sum(), more @ more, np.count_nonzero(more > self.limits[0])]) + before
+        before = [self.count, *(self._moments[:, -2] if self.count else (0, 0)), self._passed_first]
+        return np.array([len(more), more.sum(), more @ more, np.count_nonzero(more > self._limits[0].value)]) + before
 
     def _mean(self, moments: np.ndarray) -> Estimate:
-        mean, square = moments / self.count
-        if not mean:
-            return _UNSEEN
-        return student(mean, math.sqrt(max(square - mean**2, 0) / (self.count - 1)), self.count - 1, ceiling=math.inf)
+        return mean_of(moments, self.count)

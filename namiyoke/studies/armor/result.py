@@ -10,6 +10,8 @@ from namiyoke.probability.estimate import Estimate, Exceedance
 from namiyoke.studies.armor.checks import destroyed
 from namiyoke.studies.result import Listing, Probabilities, StudyResult
 
+EXPECTED = "Expected damage"
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class ArmorResult(StudyResult):
         return [
             f"Blocks of {self.mass:.3g} t, lifetime {self.case.lifetime:g} years",
             f"50-year wave at the structure: H1/3 {self.design_wave_height:.2f} m",
+            *super().heading(),
         ]
 
     def beyond_the_model(self) -> tuple[str, ...]:
@@ -62,7 +65,7 @@ class ArmorResult(StudyResult):
     def rows(self) -> list[tuple[str, Estimate]]:
         return [
             *labelled(self.exceedance),
-            ("Expected damage", self.expected_damage),
+            (EXPECTED, self.expected_damage),
             ("Std of the damage", self.damage_std),
             *((f"Damage exceeded by {item.probability:.0%}", item) for item in self.quantiles),
             ("Highest H / design H", self.highest_wave_ratio),
@@ -73,7 +76,7 @@ class ArmorResult(StudyResult):
         return [
             Listing(
                 ("Year", *(f"{item.year:g}" for item in years)),
-                [("Expected damage", *(f"{item.value:#.3g}" for item in years))],
+                [(EXPECTED, *(f"{item.value:#.3g}" for item in years))],
             )
         ]
 
@@ -83,4 +86,9 @@ class ArmorResult(StudyResult):
 
 def labelled(exceedance: Iterable[Exceedance]) -> list[tuple[str, Estimate]]:
     """Each with its name."""
-    return [(f"P(damage > {item.limit:g})", item) for item in exceedance]
+    return [(label(item.limit), item) for item in exceedance]
+
+
+def label(limit: float) -> str:
+    """The name of a limit's probability."""
+    return f"P(damage > {limit:g})"

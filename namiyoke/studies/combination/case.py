@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from namiyoke.cases.schema import Case, Conflict, Table
+from namiyoke.cases.schema import Case, Conflict, Table, Unit
 
 Number = Annotated[float, Field(ge=-1e6, le=1e6)] | None
 Spread = Annotated[float, Field(gt=0, le=1e6)] | None
@@ -60,8 +60,11 @@ class CombinationCase(Case):
     """A year's greatest waves and wind, and their effect."""
 
     study: Literal["combination"]
-    return_period: Annotated[float, Field(ge=1.1, le=1e8)] = 50.0
+    return_period: Annotated[float, Field(ge=1.1, le=1e8), Unit("years")] = 50.0
     correlation: Annotated[float, Field(gt=-1, lt=1)]
-    waves: Marginal
-    wind: Marginal
+    waves: Annotated[Marginal, Unit("m", of=("scale", "location"))]
+    wind: Annotated[Marginal, Unit("m/s", of=("scale", "location"))]
     effect: Effect
+
+
+SCHEMA = CombinationCase

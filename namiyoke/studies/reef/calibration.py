@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from namiyoke.cases.calibration_tables import ReefCalibration
 from namiyoke.models.observed.reef import Counted, Tilted, Trials
 from namiyoke.runtime.stopping import Progress, Stop
-from namiyoke.studies.evidence import Evidence, priors_of
+from namiyoke.studies.calibration import Calibration, Observed, priors_of
 from namiyoke.studies.observations import Column, Observations, Rows
+from namiyoke.studies.reef.estimation import Prepared
 from namiyoke.studies.reef.movement import THREE_SPHERES
 from namiyoke.studies.reef.result import ReefResult
-from namiyoke.studies.reef.study import Prepared
 
-SETTINGS = ReefCalibration
 KEYS = {"resistance_mean": "stone.resistance.mean", "resistance_std": "stone.resistance.std", "drag": "flow.drag"}
 _COUNTS = (
     Column("velocity", "m/s", 0, 100),
@@ -24,13 +24,29 @@ _COUNTS = (
 _TILTS = (Column("angle", "deg", 0.01, 89.5, aliases=("tilt", "tilt_angle", "angles")),)
 
 
-def evidence(prepared: Prepared, observations: Observations, _seed: int, _: Progress | None) -> Evidence:
-    """The columns show which kind of test it was."""
-    rows = Rows(observations, _COUNTS, _TILTS)
-    return _tilts(prepared, rows) if "angle" in rows else _counts(prepared, rows)
+class FromTests(Calibration):
+    """Of stones in a flume or on a tilting table."""
+
+    keys, form = KEYS, ("reef.buoyancy", "reef.model", "flow.lift", "stone.resistance.distribution")
+
+    def settings(self, case: Any) -> ReefCalibration:
+        return case.calibration or ReefCalibration()
+
+    def observed(
+        self, prepared: Prepared, observations: Observations, seed: int, progress: Progress | None
+    ) -> Observed:
+        """The columns show which kind of test it was."""
+        rows = Rows(observations, _COUNTS, _TILTS)
+        return _tilts(prepared, rows) if "angle" in rows else _counts(prepared, rows)
+
+    def completed(
+        self, prepared: Prepared, draws: Mapping[str, np.ndarray], result: ReefResult, seed: int, stop: Stop
+    ) -> ReefResult:
+        """Only the probabilities are means."""
+        return replace(result, steps=(*result.steps, "the elasticities and the floor are those at the mean parameters"))
 
 
-def _counts(prepared: Prepared, rows: Rows) -> Evidence:
+def _counts(prepared: Prepared, rows: Rows) -> Observed:
     if prepared.law == THREE_SPHERES:
         raise prepared.case.fault(
             "reef.model", "three spheres have no gradient in counts; use force-balance, or tilt tests"
@@ -48,7 +64,7 @@ def _counts(prepared: Prepared, rows: Rows) -> Evidence:
             found["Scatter between like runs"] = misses.mean(axis=-1)
         return found | {"Range of the share moved": np.ptp(moved / stones, axis=-1)}
 
-    return Evidence(
+    return Observed(
         model=Counted(prepared.law),
         data=Trials(priors, prepared.reef, velocity, stones.astype(int), moved.astype(int)),
         priors=priors,
@@ -62,11 +78,11 @@ def _counts(prepared: Prepared, rows: Rows) -> Evidence:
     )
 
 
-def _tilts(prepared: Prepared, rows: Rows) -> Evidence:
+def _tilts(prepared: Prepared, rows: Rows) -> Observed:
     rows.require("angle", np.full(len(rows["angle"]), rows["angle"].max() > 5), "the angles must be in degrees")
     order = np.argsort(rows["angle"])
     resistance, priors = np.tan(np.radians(rows["angle"][order])), priors_of(prepared.case, list(KEYS)[:2])
-    return Evidence(
+    return Observed(
         model=Tilted(prepared.case.stone.resistance.distribution),
         data=(priors, resistance),
         priors=priors,
@@ -84,8 +100,3 @@ def _tilts(prepared: Prepared, rows: Rows) -> Evidence:
         axes=("rank", "tan of the tilt"),
         steps=["tilt tests say nothing of the drag, which stays as the case gives it"],
     )
-
-
-def completed(_: Prepared, _draws: Mapping[str, np.ndarray], result: ReefResult, _seed: int, _stop: Stop) -> ReefResult:
-    """Only the probabilities are means."""
-    return replace(result, steps=(*result.steps, "the elasticities and the floor are those at the mean parameters"))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from namiyoke.cases.calibration_tables import ReefCalibration
-from namiyoke.cases.schema import Case, Conflict, Table, one_or_many
+from namiyoke.cases.schema import METRES, Case, Conflict, Setting, Table, Unit, one_or_many
 from namiyoke.cases.sea_tables import BankSlope
 from namiyoke.cases.target_tables import ReefTarget
 
@@ -36,8 +36,8 @@ class Resistance(Scatter):
 class Stones(Table):
     """The cover layer."""
 
-    density: Annotated[float, Field(gt=0, le=25)] = 2.65
-    diameter: Scatter
+    density: Annotated[float, Field(gt=0, le=25), Unit("t/m³")] = 2.65
+    diameter: Annotated[Scatter, METRES]
     resistance: Resistance
 
 
@@ -53,11 +53,11 @@ class Bed(Table):
 class Flow(Table):
     """The water over the stone."""
 
-    velocity: Velocities
-    water_density: Annotated[float, Field(ge=0.5, le=2)] = 1.0
+    velocity: Annotated[Velocities, Unit("m/s")]
+    water_density: Annotated[float, Field(ge=0.5, le=2), Unit("t/m³")] = 1.0
     lift: Annotated[float, Field(ge=0, le=10)] = 0.0
     drag: Annotated[float, Field(gt=0, le=10)] = 0.7
-    period: Annotated[float, Field(ge=0.01, le=60)] = 2.0
+    period: Annotated[float, Field(ge=0.01, le=60), Unit("s")] = 2.0
     waves: Annotated[int, Field(ge=1, le=200)] = 2
 
 
@@ -68,8 +68,8 @@ class ReefCase(Case):
     stone: Stones
     reef: Bed = Bed()
     flow: Flow
-    target: ReefTarget | None = None
-    calibration: ReefCalibration | None = None
+    target: Annotated[ReefTarget | None, Setting(read_by="design")] = None
+    calibration: Annotated[ReefCalibration | None, Setting(read_by="calibrate")] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -87,3 +87,6 @@ class ReefCase(Case):
             if not self.stone.diameter.std:
                 raise Conflict("stone.diameter.std", "found 0; must be above 0 for the three-sphere model")
         return self
+
+
+SCHEMA = ReefCase

@@ -72,4 +72,9 @@ class ReefResult(StudyResult):
 
 def labelled(movement: Iterable[Movement]) -> list[tuple[str, Estimate]]:
     """Each with its name."""
-    return [(f"P(moves at {item.velocity:g} m/s)", item) for item in movement]
+    return [(label(item.velocity), item) for item in movement]
+
+
+def label(velocity: float) -> str:
+    """The name of a velocity's probability."""
+    return f"P(moves at {velocity:g} m/s)"

@@ -22,76 +22,90 @@ from namiyoke.models.sliding import STORM_VARIABLES, Storm, storm
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import Progress
-from namiyoke.runtime.streams import generator, stream_key
+from namiyoke.runtime.streams import Stream, generator, stream_key
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.studies.caisson_calibration import KEYS as KEYS
-from namiyoke.studies.caisson_calibration import biased, halves, in_storm, read_storms, tabulate
-from namiyoke.studies.evidence import Evidence, last_digit
+from namiyoke.studies.caisson_calibration import KEYS, biased, halves, in_storm, read_storms, tabulate
+from namiyoke.studies.calibration import Calibration, Observed, last_digit
 from namiyoke.studies.observations import Column, Observations
 from namiyoke.studies.section import Section
 from namiyoke.studies.sliding.storm_integrals import Integrator, moving_chance
 from namiyoke.studies.sliding.wave_by_wave import storm_sliding
 
-SETTINGS = SlidingCalibration
 _LEAST_COV = 0.03  # of the friction, which its grid must resolve
 _OFFSET = 0.3  # the grid is even in ln(friction factor + this)
 _EXACT = Factor(1.0, 0.0)
 _FRICTION = STORM_VARIABLES.index("friction")
 
 
-def evidence(section: Section, observations: Observations, seed: int, progress: Progress | None) -> Evidence:
-    """Each row is one storm, and its `sliding` is that in the storm alone."""
-    case = section.case
-    rows, storms = read_storms(case, observations, Column("sliding", "m", 0, 100))
-    slid, factors, limit = rows["sliding"], case.uncertainty, case.calibration.detection_limit
-    if factors.friction.deviation < _LEAST_COV * factors.friction.bias:
-        raise case.fault("uncertainty.friction", f"its cov must be at least {_LEAST_COV} for its bias to be learned")
-    resolution = case.calibration.resolution or last_digit(slid, 0.01 if len(np.unique(slid)) < 6 else 0.1)
-    edges = class_edges(limit, resolution)
-    if "caisson" in rows:
-        for name in dict.fromkeys(rows["caisson"]):
-            own = slid[rows["caisson"] == name]
-            if (np.diff(own) >= 0).all() and ((np.diff(own) == 0) & (own[1:] > 5 * edges[1])).any():
-                message = (
-                    f"{name} never slides less than in its storm before; give each storm's sliding, and not the total"
+class FromSliding(Calibration):
+    """Of a caisson that slid by measured distances."""
+
+    keys, smallest_shown = KEYS, 0.01
+    form = ("uncertainty.", "caisson.friction")
+
+    def settings(self, case: Any) -> SlidingCalibration:
+        return case.calibration or SlidingCalibration()
+
+    def observed(self, prepared: Section, observations: Observations, seed: int, progress: Progress | None) -> Observed:
+        """Each row is one storm, and its `sliding` is that in the storm alone."""
+        section, case = prepared, prepared.case
+        rows, storms = read_storms(case, observations, Column("sliding", "m", 0, 100))
+        slid, factors, limit = rows["sliding"], case.uncertainty, case.calibration.detection_limit
+        if factors.friction.deviation < _LEAST_COV * factors.friction.bias:
+            raise case.fault(
+                "uncertainty.friction", f"its cov must be at least {_LEAST_COV} for its bias to be learned"
+            )
+        resolution = case.calibration.resolution or last_digit(slid, 0.01 if len(np.unique(slid)) < 6 else 0.1)
+        edges = class_edges(limit, resolution)
+        if "caisson" in rows:
+            for name in dict.fromkeys(rows["caisson"]):
+                own = slid[rows["caisson"] == name]
+                if (np.diff(own) >= 0).all() and ((np.diff(own) == 0) & (own[1:] > 5 * edges[1])).any():
+                    message = (
+                        f"{name} never slides less than in its storm before; "
+                        "give each storm's sliding, and not the total"
+                    )
+                    warnings.warn(f"{rows.table.source}: {message}", InputWarning, stacklevel=3)
+        classes = np.searchsorted(edges[1:], slid)
+
+        def chances(row: np.ndarray, friction: np.ndarray, force: np.ndarray) -> np.ndarray:
+            return class_chances(section.breakwater, factors, row[:3], edges[int(row[3]) :][:2], friction, force)
+
+        def replicate(sites: Mapping[str, np.ndarray]) -> np.ndarray:
+            replicas = []
+            for index, (friction, force) in enumerate(zip(*map(sites.get, KEYS), strict=True)):  # type: ignore[arg-type]
+                u = generator(seed, Stream.REPLICAS, index).standard_normal((len(storms), len(STORM_VARIABLES)))
+                drawn = _known_storms(section.breakwater, storms, biased(factors.friction, friction), u)
+                replicas.append(
+                    storm_sliding(
+                        drawn, biased(factors.force_accuracy, force), stream_key(seed, Stream.REPLICAS, index)
+                    )[0]
                 )
-                warnings.warn(f"{rows.table.source}: {message}", InputWarning, stacklevel=3)
-    classes = np.searchsorted(edges[1:], slid)
+            return np.array(replicas)
 
-    def chances(row: np.ndarray, friction: np.ndarray, force: np.ndarray) -> np.ndarray:
-        return class_chances(section.breakwater, factors, row[:3], edges[int(row[3]) :][:2], friction, force)
+        def statistics(slid: np.ndarray) -> dict[str, np.ndarray]:
+            return halves(storms[:, 0], slid > edges[1], "sliding") | {"Greatest sliding (m)": seen(slid).max(axis=-1)}
 
-    def replicate(sites: Mapping[str, np.ndarray]) -> np.ndarray:
-        replicas = []
-        for index, (friction, force) in enumerate(zip(*map(sites.get, KEYS), strict=True)):  # type: ignore[arg-type]
-            u = generator(seed, 8, index).standard_normal((len(storms), len(STORM_VARIABLES)))
-            drawn = _known_storms(section.breakwater, storms, biased(factors.friction, friction), u)
-            replicas.append(storm_sliding(drawn, biased(factors.force_accuracy, force), stream_key(seed, 8, index))[0])
-        return np.array(replicas)
+        def seen(slid: np.ndarray) -> np.ndarray:
+            return slid * (slid > edges[1])
 
-    def statistics(slid: np.ndarray) -> dict[str, np.ndarray]:
-        return halves(storms[:, 0], slid > edges[1], "sliding") | {"Greatest sliding (m)": seen(slid).max(axis=-1)}
-
-    def seen(slid: np.ndarray) -> np.ndarray:
-        return slid * (slid > edges[1])
-
-    under = int(np.count_nonzero(slid[classes == 0]))
-    return Evidence(
-        **tabulate(case, np.column_stack([storms, classes]), chances, (0.06, 0.15), progress),
-        observed=slid,
-        rows=rows.table.rows,
-        replicate=replicate,
-        statistics=statistics,
-        view=seen,
-        along=storms[:, 0],
-        axes=("offshore height (m)", "sliding (m)"),
-        steps=[
-            f"{np.count_nonzero(classes)} storm(s) slid the caisson beyond the detection limit of {limit:g} m"
-            + f"; {under} smaller sliding(s) count with the zeros" * bool(under)
-        ],
-        settings={"resolution": resolution},
-    )
+        under = int(np.count_nonzero(slid[classes == 0]))
+        return Observed(
+            **tabulate(case, np.column_stack([storms, classes]), chances, (0.06, 0.15), progress),
+            observed=slid,
+            rows=rows.table.rows,
+            replicate=replicate,
+            statistics=statistics,
+            view=seen,
+            along=storms[:, 0],
+            axes=("offshore height (m)", "sliding (m)"),
+            steps=[
+                f"{np.count_nonzero(classes)} storm(s) slid the caisson beyond the detection limit of {limit:g} m"
+                + f"; {under} smaller sliding(s) count with the zeros" * bool(under)
+            ],
+            settings={"resolution": resolution},
+        )
 
 
 def class_edges(limit: float, resolution: float) -> np.ndarray:
@@ -117,8 +131,10 @@ def class_chances(
         # Where next to no wave can move the caisson, the threshold settles it without the motion.
         passes, some = np.zeros((len(u), len(limits))), moves > (1e-5 if edges[0] < 0 else 1e-10)
         if limits and some.any():
-            deficits = Integrator(model, limits)(u[some], shifts[some])[:, 2:].reshape(-1, len(limits), compound.TERMS)
-            passes[some] = (deficits @ compound.euler_weights(compound.TERMS)).real / (1 + compound.ALIASING)
+            transforms = Integrator(model, limits)(u[some], shifts[some])[:, 2:].reshape(
+                -1, len(limits), compound.TERMS
+            )
+            passes[some] = (transforms @ compound.euler_weights(compound.TERMS)).real / (1 + compound.ALIASING)
         beyond = np.column_stack([np.ones(len(u)), moves, passes])[:, [0] * int(edges[0] < 0) + [1] * (0 in edges)]
         beyond = np.column_stack([beyond, passes])
         table.append(weights @ np.maximum(beyond[:, 0] - beyond[:, 1], 0))

@@ -3,58 +3,77 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from namiyoke.probability.estimate import proportion, student
+from namiyoke.cases.keys import drawn_once
+from namiyoke.probability.estimate import proportion
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.stopping import Stop
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.lifetime.compound import at_least_once
+from namiyoke.sampling.lifetime.crude import Counts, mean_of, run_crude
+from namiyoke.sampling.lifetime.simulation import Limit
 from namiyoke.studies.section import Section
+from namiyoke.studies.sliding.coordinates import coordinates
 from namiyoke.studies.sliding.result import Risk
-from namiyoke.studies.sliding.wave_by_wave import chunk_normals, chunk_sliding
+from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_normals, chunk_sliding
 
-_FEWEST_LIFETIMES = 1000  # so that a lucky run of failures cannot meet the target
+_STRUCTURES = 256  # in one random stream
 
 
 def storm_chunks(section: Section, seed: int) -> Iterator[tuple[np.ndarray, int]]:
-    """The sliding in each of a chunk of new storms, and the number of their waves, without end."""
-    return map_chunks(
-        lambda index: chunk_sliding(section.breakwater, chunk_normals(seed, index), seed, index), itertools.count()
-    )
+    """The sliding in each of a chunk of new storms, and the number of their waves, without end.
+
+    The storms are those of one lifetime after another, and a lifetime may go on into the next chunk.
+    """
+    once, length = drawn_once(section.case), math.ceil(section.case.storms)
+    names = coordinates(once)
+
+    def chunk(index: int) -> tuple[np.ndarray, int]:
+        u = chunk_normals(seed, index, len(names))
+        if once:
+            streams, rows = np.divmod((index * CHUNK + np.arange(CHUNK)) // length, _STRUCTURES)
+            rngs = (generator(seed, Stream.STRUCTURES, k) for k in range(streams[0], streams[-1] + 1))
+            structures = np.array([rng.standard_normal((_STRUCTURES, len(once))) for rng in rngs])
+            u[:, [names.index(name) for name in once]] = structures[streams - streams[0], rows]
+        return chunk_sliding(section.breakwater, u, seed, index)
+
+    return map_chunks(chunk, itertools.count())
 
 
 def crude(section: Section, seed: int, stop: Stop) -> Risk:
     """Cut a stream of storms into lifetimes. Only running sums are kept."""
     case = section.case
-    storms = case.storms
-    length, limits = math.ceil(storms), np.array(case.limits.sliding)
+    length, limits = math.ceil(case.storms), [Limit(0, value, False) for value in case.limits.sliding]
     most = max(stop.budget // length, 2)
-    last_storm = generator(seed, 2)
-    lifetimes = moved = 0
-    passed, moments, waiting = np.zeros(len(limits), int), np.zeros(2), np.zeros(0)
+    moving = np.zeros(length + 1, int)  # how many lifetimes had 0, 1, 2, … storms that moved the caisson
 
-    for slid, _ in storm_chunks(section, seed):
-        waiting = np.concatenate([waiting, slid])
-        count = min(len(waiting) // length, most - lifetimes)
-        if not count:
-            continue
-        lives, waiting = waiting[: count * length].reshape(count, length), waiting[count * length :]
-        moved += int(np.count_nonzero(lives))
-        total = lives[:, :-1].sum(axis=1) + lives[:, -1] * (last_storm.random(count) < (storms % 1 or 1))
-        lifetimes += count
-        passed += (total[:, None] > limits).sum(axis=0)
-        moments += total.sum(), total @ total
-        cov = proportion(int(passed.min()), lifetimes).cov if lifetimes >= _FEWEST_LIFETIMES else math.inf
-        if stop.reached(cov, lifetimes * length, passed / lifetimes) or lifetimes == most:
-            break
+    def chunks() -> Iterator[Counts]:
+        last_storm, waiting = generator(seed, Stream.LAST_STORM), np.zeros(0)
+        for slid, _ in storm_chunks(section, seed):
+            waiting = np.concatenate([waiting, slid])
+            if count := min(len(waiting) // length, most - moving.sum()):
+                lives, waiting = waiting[: count * length].reshape(count, length), waiting[count * length :]
+                np.add.at(moving, np.count_nonzero(lives, axis=1), 1)
+                total = lives[:, :-1].sum(axis=1) + lives[:, -1] * (last_storm.random(count) < (case.storms % 1 or 1))
+                yield Counts.of(total[:, None], limits)
 
-    mean = moments[0] / lifetimes
-    mean_error = math.sqrt(max(moments[1] / lifetimes - mean**2, 0) / (lifetimes - 1))
-    return Risk(
-        annual_sliding_probability=at_least_once(proportion(moved, lifetimes * length), case.waves.rate),
-        expected_sliding=student(mean, mean_error, lifetimes - 1, ceiling=math.inf),
-        exceedance=[proportion(int(hits), lifetimes) for hits in passed],
-        storms=lifetimes * length,
-    )
+    counts = run_crude(chunks(), replace(stop, budget=most * length), cost=length)
+    if drawn_once(case):
+        chances = _in_a_year(length, case.waves.rate)
+        annual = mean_of(np.array([moving @ chances, moving @ chances**2]), counts.lives)
+        annual = annual if annual.value else proportion(0, counts.lives)
+    else:
+        annual = at_least_once(proportion(int(moving @ np.arange(length + 1)), counts.lives * length), case.waves.rate)
+    return Risk(annual, counts.expected(), counts.exceedance(), counts.lives * length)
+
+
+def _in_a_year(length: int, rate: float) -> np.ndarray:
+    """If 0, 1, 2, … of a life's storms move the caisson, the probability that a year's storms include one of them."""
+    whole, fraction = divmod(rate, 1)
+    moved, none = np.arange(length + 1), np.ones(length + 1)
+    for drawn in range(min(math.ceil(rate), length)):
+        none *= 1 - (1 if drawn < whole else fraction) * np.minimum(moved / (length - drawn), 1)
+    return 1 - none

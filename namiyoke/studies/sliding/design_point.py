@@ -1,7 +1,7 @@
-"""The most likely way for a caisson to pass a limit: one storm, and the luck of its waves.
+"""The most likely way for a caisson to pass a limit: one storm, and how its waves fall.
 
 A storm's waves are too many to have a design point of their own. They count as one more standard normal variable,
-whose value at failure is the reliability index of the storm's sliding, given its seven variables.
+whose value at failure is the reliability index of the storm's sliding, given the storm's own variables.
 """
 
 from collections.abc import Callable
@@ -20,8 +20,8 @@ from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.studies.sliding.smooth import Smooth
-from namiyoke.studies.sliding.storm_integrals import PULLED, pull_back
+from namiyoke.studies.sliding.coordinates import ALL_COORDINATES, storm_at
+from namiyoke.studies.sliding.storm_integrals import BACKWARD, Integrator, vector_jacobian
 
 _SETTLED = 0.005
 _FAINT = 1e-6
@@ -47,6 +47,16 @@ class FailingStorm:
     single_storm_share: float
     """Of the lifetimes that pass the limit, those in which one storm does so alone."""
 
+    @property
+    def label(self) -> str:
+        """The limit, with its unit."""
+        return f"{self.limit:g} m"
+
+    @property
+    def published(self) -> tuple[str, dict[str, str]]:
+        """A source to compare with, and its `alpha` and `beta`."""
+        return "Nagao's force balance", {"friction": "+0.689", "wave_accuracy": "-0.704", "beta": "2.4"}
+
     def describe(self) -> str:
         """In words."""
         if np.isnan(self.beta):
@@ -60,46 +70,56 @@ class FailingStorm:
         )
 
 
-def failing_storm(smooth: Smooth, risk: int) -> FailingStorm:
-    """Minimise the distance in all eight variables, from the frozen storm that is nearest."""
-    limit, terms = smooth.integrator.limits[risk], smooth.terms(risk)
-    euler = compound.euler_weights(terms.stop - terms.start)
-    shifts = SobolPoints(2, 1, generator(0)).take(PULLED)[0]
+def failing_storm(
+    integrator: Integrator, limit: float, storms: np.ndarray, chances: np.ndarray, rate: float, alone: float
+) -> FailingStorm:
+    """Minimise the distance in a storm's variables and that of its waves, from the nearest of some storms.
+
+    Args:
+        integrator: The breakwater, and the rule that resolves the limit.
+        limit: Of the sliding, in metres.
+        storms: Points of standard normal space.
+        chances: The probability that each of those passes the limit.
+        rate: The storms in a year.
+        alone: The `single_storm_share`.
+    """
+    breakwater, euler = integrator.breakwater, compound.euler_weights(integrator.term_blocks * compound.TERMS)
+    shifts, names = SobolPoints(2, 1, generator(0)).take(BACKWARD)[0], ALL_COORDINATES[: storms.shape[1]]
 
     def chance(u: np.ndarray) -> tuple[float, np.ndarray]:
-        storms = (smooth.model, np.tile(u, (PULLED, 1)), shifts, np.full(PULLED, 1 / PULLED), limit)
-        blocks = [pull_back(*storms, i, np.append(0j, row)) for i, row in enumerate(euler.reshape(-1, compound.TERMS))]
+        copies = (breakwater, np.tile(u, (BACKWARD, 1)), shifts, np.full(BACKWARD, 1 / BACKWARD), limit)
+        rows = euler.reshape(-1, compound.TERMS)
+        blocks = [vector_jacobian(*copies, block, np.append(0j, row)) for block, row in enumerate(rows)]
         slopes = [np.sum(slope, axis=0) for _, (_, slope) in blocks]
         return float(np.sum([value for value, _ in blocks])), np.sum(slopes, axis=0)
 
-    chances = (smooth.rows[:, terms] @ euler).real
-    unresolved = np.abs(_luck(chances)) > 3
-    start = smooth.u[np.argmin((smooth.u**2).sum(axis=1) + _luck(chances) ** 2 + 1e3 * unresolved)]
+    indices = _conditional_index(chances)
+    start = storms[np.argmin((storms**2).sum(axis=1) + indices**2 + 1e3 * (np.abs(indices) > 3))]
     found = 0 * start if chance(0 * start)[0] >= 0.5 else _nearest(chance, start)
     passing = chance(found)[0]
-    u = np.append(found, np.maximum(_luck(passing), 0))
-    beta, lifetime = float(np.linalg.norm(u)), smooth.lifetime
-    alone = compound.repeated((smooth.mean[terms] @ euler).real, lifetime.storms)
+    u = np.append(found, np.maximum(_conditional_index(passing), 0))
+    beta = float(np.linalg.norm(u))
     return FailingStorm(
         limit=limit,
         beta=beta,
-        design_point=dict(zip(STORM_VARIABLES, np.asarray(_physical(smooth.model, u[:-1])).tolist(), strict=True)),
-        alpha=dict(zip((*STORM_VARIABLES, "waves"), (-u / max(beta, 1e-12)).tolist(), strict=True)),
-        return_period=float(1 / (lifetime.rate * ndtr(-u[0]))),
+        design_point=dict(zip(names, np.asarray(_physical(breakwater, found)).tolist(), strict=False)),
+        alpha=dict(zip((*names, "waves"), (-u / max(beta, 1e-12)).tolist(), strict=True)),
+        return_period=float(1 / (rate * ndtr(-u[0]))),
         wave_chance=float(np.clip(passing, 0, 1)),
-        single_storm_share=float(min(alone / max(lifetime(smooth.mean)[2 + risk], 1e-300), 1)),
+        single_storm_share=alone,
     )
 
 
-def _luck(probability: Any) -> Any:
-    """The waves' standard normal value at which a storm with this probability of failing does so."""
+def _conditional_index(probability: Any) -> Any:
+    """The reliability index of a given storm, whose waves pass the limit with this probability."""
     return -ndtri(np.clip(probability, _FAINT, 1 - _FAINT))
 
 
 def _nearest(chance: Callable[[np.ndarray], tuple[float, np.ndarray]], u: np.ndarray) -> np.ndarray:
-    """Gauss and Newton's method on |u|² + luck², with shorter steps once they turn back. NaN if it does not settle.
+    """Gauss and Newton's method on |u|² + β², with β the conditional index. NaN if it does not settle.
 
-    It follows the gradient alone, for the whole number of waves makes the value itself a fine staircase.
+    The steps shorten once they turn back. It follows the gradient alone, for the whole number of waves
+    makes the value itself a fine staircase.
     """
     damping, last = 1.0, np.zeros_like(u)
     for _ in range(_MOST_STEPS):
@@ -108,9 +128,9 @@ def _nearest(chance: Callable[[np.ndarray], tuple[float, np.ndarray]], u: np.nda
             last, damping = last / 2, damping / 2
             u = u - last
             continue
-        luck = _luck(probability)
-        normal = -slope / norm.pdf(luck)
-        step = normal * (normal @ u - luck) / (1 + normal @ normal) - u
+        index = _conditional_index(probability)
+        normal = -slope / norm.pdf(index)
+        step = normal * (normal @ u - index) / (1 + normal @ normal) - u
         damping *= 0.6 if step @ last < 0 else 1.0
         last = damping * step / max(np.linalg.norm(step), 1)
         u = u + last
@@ -121,4 +141,6 @@ def _nearest(chance: Callable[[np.ndarray], tuple[float, np.ndarray]], u: np.nda
 
 @kernel
 def _physical(breakwater: Breakwater, u: jax.Array) -> jax.Array:
-    return Problem(lambda b: storm(b).friction, breakwater).outputs(u)[1]
+    """The values of `ALL_COORDINATES` at a point."""
+    values = Problem(lambda b: storm(b).friction, breakwater).outputs(u[: len(STORM_VARIABLES)])[1]
+    return jax.numpy.append(values, storm_at(breakwater, u)[1].bias)

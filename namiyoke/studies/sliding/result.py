@@ -13,6 +13,8 @@ from namiyoke.studies.caisson_checks import off_the_mound
 from namiyoke.studies.result import Probabilities, StudyResult
 from namiyoke.studies.section import DesignWave
 
+EXPECTED = "Expected sliding (m)"
+
 
 class Risk(NamedTuple):
     """What an estimator finds. `exceedance` is in the order of the case's limits."""
@@ -51,6 +53,7 @@ class SlidingResult(StudyResult):
         return [
             f"Width {self.width:.2f} m, crest {self.crest_level:+.2f} m, lifetime {self.case.lifetime:g} years",
             *self.design_wave.describe(),
+            *super().heading(),
         ]
 
     def beyond_the_model(self) -> tuple[str, ...]:
@@ -59,7 +62,7 @@ class SlidingResult(StudyResult):
     def rows(self) -> list[tuple[str, Estimate]]:
         return [
             *labelled(self.exceedance),
-            ("Expected sliding (m)", self.expected_sliding),
+            (EXPECTED, self.expected_sliding),
             ("P(slides in a year)", self.annual_sliding_probability),
         ]
 
@@ -70,4 +73,9 @@ class SlidingResult(StudyResult):
 
 def labelled(exceedance: Iterable[Exceedance]) -> list[tuple[str, Estimate]]:
     """Each with its name."""
-    return [(f"P(sliding > {item.limit:g} m)", item) for item in exceedance]
+    return [(label(item.limit), item) for item in exceedance]
+
+
+def label(limit: float) -> str:
+    """The name of a limit's probability."""
+    return f"P(sliding > {limit:g} m)"

@@ -9,38 +9,20 @@ from jax import Array
 
 from namiyoke.arrays import Real
 from namiyoke.models.breakwater import Breakwater
-from namiyoke.models.sliding import storm
 from namiyoke.models.sliding_quadrature import wave_nodes
-from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.chunks import blocks, map_chunks
 from namiyoke.runtime.kernels import kernel
 from namiyoke.sampling.lifetime import compound
+from namiyoke.studies.sliding.coordinates import storm_at
 
 CHUNK = 128
-PULLED = 64
-"""The storms in each call of `pull_back`."""
+BACKWARD = 64
+"""The storms in each call of `vector_jacobian`."""
 
 _COPIES = (
     np.array(
-        [
-            [0, 0],
-            [8, 8],
-            [4, 12],
-            [12, 4],
-            [2, 10],
-            [10, 2],
-            [6, 6],
-            [14, 14],
-            [1, 15],
-            [9, 7],
-            [5, 3],
-            [13, 11],
-            [3, 5],
-            [11, 13],
-            [7, 9],
-            [15, 1],
-        ]
-    )
+        [[0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15], [0, 8, 12, 4, 10, 2, 6, 14, 15, 7, 3, 11, 5, 13, 9, 1]]
+    ).T
     / 16
 )
 """Shifts of the lattice, such that the first 2, 4, 8 or 16 together make a finer one."""
@@ -51,8 +33,8 @@ MOST_COPIES = len(_COPIES)
 class Integrator:
     """Turns storms into rows that average linearly over storms.
 
-    A row holds the probability that the storm moves the caisson, its mean sliding, and then the deficit (see
-    `namiyoke.sampling.lifetime.compound`) of its sliding for each limit in turn.
+    A row holds the probability that the storm moves the caisson, its mean sliding, and then one minus the
+    Laplace transform of its sliding (see `namiyoke.sampling.lifetime.compound`) for each limit in turn.
     """
 
     breakwater: Breakwater
@@ -61,6 +43,8 @@ class Integrator:
     """Of the lattice over one wave."""
     term_blocks: int = 1
     """Of the Laplace transform."""
+    storms_in_half: int = 64
+    """Of each structure's, where factors are drawn once."""
 
     def __call__(self, u: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """One row for each storm `u`, with its lattice moved by `shifts`."""
@@ -81,14 +65,14 @@ class Integrator:
             sliding, probability, moving, mean, waves = _nodes(
                 self.breakwater, points[:, :-2], (points[:, -2:] + copy) % 1
             )
-            deficits = [
-                compound.deficit(sliding, probability, limit, block)
+            transforms = [
+                compound.laplace_complement(sliding, probability, limit, block)
                 for limit in self.limits
                 for block in range(self.term_blocks)
             ]
-            wave = wave + np.hstack([mean, moving, *deficits]) / self.copies
+            wave = wave + np.hstack([mean, moving, *transforms]) / self.copies
         count = np.asarray(waves)
-        compounded = compound.repeated(wave[:, 1:], count)
+        compounded = compound.n_fold(wave[:, 1:], count)
         return np.hstack([compounded[:, :1], count * wave[:, :1], compounded[:, 1:]])
 
 
@@ -101,28 +85,28 @@ def moving_chance(breakwater: Breakwater, u: np.ndarray, shifts: np.ndarray) -> 
 @kernel
 def _moving(breakwater: Breakwater, points: Array) -> Array:
     _, _, moving, _, waves = _nodes(breakwater, points[:, :-2], points[:, -2:])
-    return compound.repeated_smoothly(moving, waves)[:, 0]
+    return compound.n_fold_smoothly(moving, waves)[:, 0]
 
 
 @kernel
-def pull_back(
+def vector_jacobian(
     breakwater: Breakwater, u: Array, shifts: Array, weights: Array, limit: Real, block: int, row: Array
 ) -> tuple[Array, tuple[Breakwater, Array]]:
     """A weighted sum over the storms, and its gradient in the breakwater and in `u`, by one backward pass.
 
-    Each storm adds the real part of `row` times its mean sliding followed by one block of its deficit at the `limit`.
+    Each storm adds the real part of `row` times its mean sliding followed by one block of its transform at the `limit`.
     """
 
     def total(breakwater: Breakwater, u: Array) -> Array:
         sliding, probability, _, mean, waves = _nodes(breakwater, u, shifts)
-        deficits = compound.repeated_smoothly(compound.deficit(sliding, probability, limit, block), waves)
-        return weights @ (jnp.hstack([waves * mean, deficits]) @ row).real
+        transforms = compound.n_fold_smoothly(compound.laplace_complement(sliding, probability, limit, block), waves)
+        return weights @ (jnp.hstack([waves * mean, transforms]) @ row).real
 
     return jax.value_and_grad(total, argnums=(0, 1))(breakwater, u)
 
 
 @kernel
 def _nodes(breakwater: Breakwater, u: Array, shifts: Array) -> tuple[Array, ...]:
-    storms = jax.vmap(lambda point: run_at(point, storm, breakwater))(u)
-    sliding, probability, moving = wave_nodes(storms, breakwater.uncertainty["force_accuracy"], shifts.T)
+    storms, force = jax.vmap(storm_at, (None, 0))(breakwater, u)
+    sliding, probability, moving = wave_nodes(storms, force, shifts.T)
     return sliding, probability, moving[:, None], jnp.sum(sliding * probability, axis=0)[:, None], storms.waves[:, None]

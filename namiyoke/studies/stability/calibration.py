@@ -18,48 +18,65 @@ from namiyoke.probability import normal
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import Progress, Stop
-from namiyoke.runtime.streams import generator
+from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.studies.caisson_calibration import KEYS as KEYS
-from namiyoke.studies.caisson_calibration import biased, halves, in_storm, read_storms, tabulate
-from namiyoke.studies.evidence import Evidence
+from namiyoke.studies.caisson_calibration import KEYS, biased, halves, in_storm, read_storms, tabulate
+from namiyoke.studies.calibration import Calibration, Observed
 from namiyoke.studies.observations import Column, Observations
 from namiyoke.studies.stability.costs import least_cost
+from namiyoke.studies.stability.estimation import Prepared
 from namiyoke.studies.stability.result import StabilityResult
-from namiyoke.studies.stability.study import Prepared
 
-SETTINGS = StabilityCalibration
 _POINTS = 4096
 _WIDER = 1.4  # than the standard normal, for the failure in a small storm lies far out
 _UNSEEN = 4  # the offshore accuracy, the wave accuracy, the friction and the weight
 
 
-def evidence(prepared: Prepared, observations: Observations, seed: int, progress: Progress | None) -> Evidence:
-    """The force accuracy is integrated out in closed form, and the other unseen variables on Sobol points."""
-    case, caisson = prepared.case, prepared.caisson._replace(surge=None)
-    rows, storms = read_storms(case, observations, Column("failed", "yes or no"))
-    factors, failed = case.uncertainty, rows["failed"]
-    u = _WIDER * ndtri(SobolPoints(_UNSEEN, 1, generator(0)).take(_POINTS)[0])
-    weights = np.exp(np.sum(u**2, axis=1) * (_WIDER**-2 - 1) / 2)
+class FromFailures(Calibration):
+    """Of a caisson that failed or stood."""
 
-    def chances(row: np.ndarray, friction: np.ndarray, force: np.ndarray) -> np.ndarray:
-        biases = biased(factors.friction, friction), biased(factors.force_accuracy, force)
-        return np.asarray(_chances(caisson, row, *biases, u, weights / weights.sum()))
+    keys, has_replica_band = KEYS, False
+    form = ("uncertainty.", "caisson.friction")
 
-    def replicate(sites: Mapping[str, np.ndarray]) -> np.ndarray:
-        logs = jax.jit(jax.vmap(table["data"].at))(sites["friction_bias"], sites["force_bias"])
-        return np.where(generator(seed, 8).random(logs.shape) < np.exp(logs), failed, 1 - failed)
+    def settings(self, case: Any) -> StabilityCalibration:
+        return case.calibration or StabilityCalibration()
 
-    table = tabulate(case, np.column_stack([storms, failed]), chances, (0.12, 0.12), progress)
-    return Evidence(
-        **table,
-        observed=failed,
-        rows=rows.table.rows,
-        replicate=replicate,
-        statistics=lambda failed: halves(storms[:, 0], failed, "a failure"),
-        along=storms[:, 0],
-        axes=("offshore height (m)", "failed"),
-    )
+    def observed(
+        self, prepared: Prepared, observations: Observations, seed: int, progress: Progress | None
+    ) -> Observed:
+        """The force accuracy is integrated out in closed form, and the other unseen variables on Sobol points."""
+        case, caisson = prepared.case, prepared.caisson._replace(surge=None)
+        rows, storms = read_storms(case, observations, Column("failed", "yes or no"))
+        factors, failed = case.uncertainty, rows["failed"]
+        u = _WIDER * ndtri(SobolPoints(_UNSEEN, 1, generator(0)).take(_POINTS)[0])
+        weights = np.exp(np.sum(u**2, axis=1) * (_WIDER**-2 - 1) / 2)
+
+        def chances(row: np.ndarray, friction: np.ndarray, force: np.ndarray) -> np.ndarray:
+            biases = biased(factors.friction, friction), biased(factors.force_accuracy, force)
+            return np.asarray(_chances(caisson, row, *biases, u, weights / weights.sum()))
+
+        def replicate(sites: Mapping[str, np.ndarray]) -> np.ndarray:
+            logs = jax.jit(jax.vmap(table["data"].at))(sites["friction_bias"], sites["force_bias"])
+            return np.where(generator(seed, Stream.REPLICAS).random(logs.shape) < np.exp(logs), failed, 1 - failed)
+
+        table = tabulate(case, np.column_stack([storms, failed]), chances, (0.12, 0.12), progress)
+        return Observed(
+            **table,
+            observed=failed,
+            rows=rows.table.rows,
+            replicate=replicate,
+            statistics=lambda failed: halves(storms[:, 0], failed, "a failure"),
+            along=storms[:, 0],
+            axes=("offshore height (m)", "failed"),
+        )
+
+    def completed(
+        self, prepared: Prepared, draws: Any, result: StabilityResult, seed: int, stop: Stop
+    ) -> StabilityResult:
+        """The least cost is that of the mean curve."""
+        width, cost = least_cost(prepared.case, list(result.curve), result)
+        steps = (*result.steps, "FORM is at the mean parameters")
+        return replace(result, least_cost_width=width, least_cost=cost, steps=steps)
 
 
 @kernel
@@ -82,10 +99,3 @@ def _chances(caisson: Caisson, row: Array, friction: Factor, force: Factor, u: A
     bias, std = (jnp.reshape(part, (1, -1, 1)) for part in force)
     index = (bias - limits[:, None]) / jnp.maximum(std, 1e-9)
     return normal.cdf((2 * row[3] - 1) * index) @ weights
-
-
-def completed(prepared: Prepared, _: Any, result: StabilityResult, _seed: int, _stop: Stop) -> StabilityResult:
-    """The least cost is that of the mean curve."""
-    width, cost = least_cost(prepared.case, list(result.curve), result)
-    steps = (*result.steps, "FORM is at the mean parameters")
-    return replace(result, least_cost_width=width, least_cost=cost, steps=steps)

@@ -6,15 +6,16 @@ from pydantic import Field, model_validator
 
 from namiyoke.cases.caisson_tables import CaissonCase
 from namiyoke.cases.calibration_tables import StabilityCalibration
-from namiyoke.cases.schema import Defaulted, Factor, Table
+from namiyoke.cases.schema import METRES, Factor, Setting, Table, Unit
 from namiyoke.cases.sea_tables import Extremes, TidalSite
 from namiyoke.cases.target_tables import StabilityTarget
 
-Price = Annotated[float, Field(ge=0, le=1e12)]
-Length = Annotated[float, Field(ge=0, le=1e3)]
+Price = Annotated[float, Field(ge=0, le=1e12), Unit("")]  # in any currency
+Length = Annotated[float, Field(ge=0, le=1e3), METRES]
+Area = Annotated[float, Field(ge=0, le=1e3), Unit("m²")]
 
 
-class Uncertainty(Defaulted):
+class Uncertainty(Table):
     """The normal factors of the paper's table 1."""
 
     offshore_accuracy: Factor = Factor(bias=1.0, std=0.1)
@@ -54,9 +55,9 @@ class Section(Table):
     crown_thickness: Length = 3.0
     lid_thickness: Length = 0.5
     concrete_share: Annotated[float, Field(ge=0, le=1)] = 0.2
-    caisson_length: Annotated[float, Field(ge=1, le=1e3)] = 20.0
-    sea_blocks: Length = 7.5
-    harbour_blocks: Length = 3.75
+    caisson_length: Annotated[float, Field(ge=1, le=1e3), METRES] = 20.0
+    sea_blocks: Area = 7.5
+    harbour_blocks: Area = 3.75
     pile_depth: Length = 10.0
     pile_spread: Annotated[float, Field(ge=0, le=10)] = 1.2
 
@@ -64,7 +65,7 @@ class Section(Table):
 class Cost(Table):
     """How the lifetime cost is counted."""
 
-    discount_rate: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    discount_rate: Annotated[float, Field(ge=0, le=0.5), Unit("1/year")] = 0.0
     repair_factor: Annotated[float, Field(ge=0, le=1e3)] = 1.0
     prices: Prices = Prices()
     section: Section = Section()
@@ -77,11 +78,14 @@ class StabilityCase(CaissonCase):
     site: TidalSite
     surge: Extremes | None = None
     uncertainty: Uncertainty = Uncertainty()
-    cost: Cost = Cost()
-    target: StabilityTarget | None = None
-    calibration: StabilityCalibration | None = None
+    cost: Annotated[Cost, Setting()] = Cost()
+    target: Annotated[StabilityTarget | None, Setting(read_by="design")] = None
+    calibration: Annotated[StabilityCalibration | None, Setting(read_by="calibrate")] = None
 
     @model_validator(mode="after")
     def _above_high_tide(self) -> Self:
         self.caisson.check_crest(self.site.tide_range, "site.tide_range")
         return self
+
+
+SCHEMA = StabilityCase

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from namiyoke.sampling.lifetime.compound import repeated
+from namiyoke.sampling.lifetime.compound import n_fold
 from namiyoke.studies.stability.case import StabilityCase
 from namiyoke.studies.validity import Range, outside
 
@@ -21,7 +21,7 @@ def beta_per_storm(case: StabilityCase) -> tuple[str, ...]:
     if target is None or target.beta is None or target.annual_beta is not None or rate == 1:
         return ()
     beta = target.beta
-    yearly, lifetime = repeated(np.asarray(ndtr(-beta)), np.array([rate, case.storms]))
+    yearly, lifetime = n_fold(np.asarray(ndtr(-beta)), np.array([rate, case.storms]))
     return (
         f"target.beta: {beta:g} is for one storm, and waves.rate is {rate:g} a year. It allows an annual β of "
         f"{-ndtri(yearly):.2f}, and a probability of failure of {lifetime:.3g} in {case.lifetime:g} years. "

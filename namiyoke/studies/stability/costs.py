@@ -35,19 +35,20 @@ def quantities(section: Layout) -> tuple[dict[str, Real], dict[str, Real]]:
 
 
 def priced(case: StabilityCase, widths: np.ndarray, estimates: list[list[Estimate]]) -> list[Width]:
-    """Each width, from its three estimates."""
+    """Each width, from a storm's three estimates, and the year's and the life's if the storms are not independent."""
     rows = []
-    for width, (sliding, overturning, either), initial, repair, slope in zip(
+    for width, (sliding, overturning, either, *periods), initial, repair, slope in zip(
         widths.tolist(), estimates, *cost_terms(case, widths).tolist(), strict=True
     ):
+        year, life = periods or (at_least_once(either, case.waves.rate), at_least_once(either, case.storms))
         rows.append(
             Width(
                 width=width,
                 sliding_probability=sliding,
                 overturning_probability=overturning,
                 failure_probability=either,
-                annual_failure_probability=at_least_once(either, case.waves.rate),
-                encounter_probability=at_least_once(either, case.storms),
+                annual_failure_probability=year,
+                encounter_probability=life,
                 expected_failures=_linear(either, 0.0, case.storms),
                 initial_cost=initial,
                 repair_cost=repair,

@@ -18,6 +18,7 @@ from namiyoke.probability.estimate import Estimate
 from namiyoke.probability.problem import Problem, series
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import Stream
 from namiyoke.sampling.importance import defensive_mixture
 from namiyoke.sampling.lifetime.means import sample_means
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
@@ -40,20 +41,21 @@ def first_order(caisson: Caisson, width: float) -> tuple[dict[str, Mode], int]:
 
 
 def sampled(
-    caisson: Caisson, widths: np.ndarray, seed: int, stop: Stop, *, crude: bool
+    caisson: Caisson, widths: np.ndarray, proposal: Mixture | None, seed: int, stop: Stop
 ) -> tuple[list[list[Estimate]], int]:
     """The three estimates at each width, and the storms drawn. The first width is the case's own.
 
-    Unless `crude`, the storms are drawn around design points, and the force accuracy is integrated out.
+    The storms are drawn from the `proposal`, with the force accuracy integrated out. With none they are crude.
     """
     usual: np.ndarray = np.zeros((len(widths), 3))
-    if crude:
-        outputs, proposal = _failures, Mixture([Gaussian.round(np.zeros(len(VARIABLES)))])
+    crude = proposal is None
+    if proposal is None:
+        outputs, proposal = failures, Mixture([Gaussian.round(np.zeros(len(VARIABLES)))])
     else:
-        outputs, proposal = chances, proposal_for(caisson, widths)
-        (pilot,) = sample_means(outputs, (caisson, widths), proposal, (seed, 1), _PILOT, usual=usual)
+        outputs = chances
+        (pilot,) = sample_means(outputs, (caisson, widths), proposal, (seed, Stream.SEARCH), _PILOT, usual=usual)
         usual = 1.0 * (pilot.values > 0.5)
-    for means in sample_means(outputs, (caisson, widths), proposal, (seed, 0), stop.budget, usual=usual):
+    for means in sample_means(outputs, (caisson, widths), proposal, (seed, Stream.SAMPLES), stop.budget, usual=usual):
         covs = means.covs
         pursued = [covs[0]] if crude else [covs.ravel()] if means.count < _PATIENCE else [covs[0], covs[:, 2]]
         if stop.reached(
@@ -84,7 +86,8 @@ def _margins(inputs: tuple[Caisson, Array], u: Array) -> Array:
     return jnp.stack([margins[mode] for mode in MODES], axis=-1)
 
 
-def _failures(inputs: tuple[Caisson, Array], u: Array) -> Array:
+def failures(inputs: tuple[Caisson, Array], u: Array) -> Array:
+    """1 for each failure that happens."""
     return _with_either(1.0 * (_margins(inputs, u) <= 0))
 
 

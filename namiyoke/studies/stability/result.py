@@ -12,6 +12,8 @@ from namiyoke.probability.estimate import Estimate, exact
 from namiyoke.studies.result import Listing, Probabilities, StudyResult, plain
 from namiyoke.studies.section import DesignWave
 
+IN_A_STORM, IN_A_YEAR, IN_ITS_LIFE = "P(either in a storm)", "P(fails in a year)", "P(fails in its life)"
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
@@ -84,14 +86,15 @@ class StabilityResult(Width, StudyResult):
             f"Annual β {self.annual_beta:.2f}, at {self.case.waves.rate:g} storm(s) a year",
             f"Least total cost {self.least_cost:,.0f} a metre, at a width of {self.least_cost_width:.1f} m "
             f"({self.least_cost_width / self.design_width:.2f} of the design width)",
+            *super().heading(),
         ]
 
     def rows(self) -> list[tuple[str, Estimate]]:
         return [
             *labelled(self),
-            ("P(fails in its life)", self.encounter_probability),
+            (IN_ITS_LIFE, self.encounter_probability),
             ("Total cost", self.total_cost),
-            ("P(fails in a year)", self.annual_failure_probability),
+            (IN_A_YEAR, self.annual_failure_probability),
         ]
 
     def listings(self) -> list[Listing]:
@@ -123,5 +126,5 @@ def labelled(item: Width) -> list[tuple[str, Estimate]]:
     return [
         ("P(slides in a storm)", item.sliding_probability),
         ("P(overturns in a storm)", item.overturning_probability),
-        ("P(either in a storm)", item.failure_probability),
+        (IN_A_STORM, item.failure_probability),
     ]

@@ -1,113 +1,93 @@
-"""The stability study's methods and model."""
+"""The stability study."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from typing import Any
 
-import jax
-import numpy as np
-from jax import Array
-
-from namiyoke.cases.schema import Conflict
-from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD
-from namiyoke.models.stability import MODES, Caisson, stability
-from namiyoke.probability.estimate import exact
+from namiyoke.cases.keys import drawn_once
+from namiyoke.models.factors import Life
+from namiyoke.models.stability import Caisson, lifetime, stability
+from namiyoke.plotting.plot import Plot
+from namiyoke.probability.lifetime import Lifetime
 from namiyoke.runtime.stopping import Stop
-from namiyoke.studies import section
-from namiyoke.studies.offshore import distribution, return_value
-from namiyoke.studies.result import provenance, shortfall
+from namiyoke.studies.assumptions import SAMPLING, STORMS
+from namiyoke.studies.calibration import Calibration
+from namiyoke.studies.derivatives import Derivatives
+from namiyoke.studies.sizing import Plan
+from namiyoke.studies.stability import estimation, sizing
 from namiyoke.studies.stability.case import StabilityCase
-from namiyoke.studies.stability.checks import no_such_surge
-from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
-from namiyoke.studies.stability.probabilities import first_order, sampled
-from namiyoke.studies.stability.result import StabilityResult, labelled
-
-RESULT = StabilityResult
-RATIOS = np.linspace(0.5, 1.5, 21)
-"""Of the curve's widths to the design width."""
+from namiyoke.studies.stability.derivatives import StabilityDerivatives
+from namiyoke.studies.stability.estimation import Prepared
+from namiyoke.studies.stability.result import StabilityResult
+from namiyoke.studies.study import BuiltIn
 
 
-@dataclass(frozen=True)
-class Prepared(section.Section):
-    """A case made ready for the model."""
+class StabilityStudy(BuiltIn[StabilityCase]):
+    """Whether a caisson slides or overturns under the highest wave of any storm, and what it costs."""
 
-    caisson: Caisson
-
-
-def methods(_: StabilityCase) -> dict[str, int]:
-    """Each with its budget of storms."""
-    return {"importance": 10_000_000, "crude": 100_000_000, "form": 10_000_000}
-
-
-def prepare(case: StabilityCase) -> Prepared:
-    """Find the design level, and size the section at it."""
-    surge, level = distribution(case.surge) if case.surge else None, case.site.tide_range
-    if surge is not None:
-        level += (rise := float(return_value(surge, DESIGN_RETURN_PERIOD, case.waves.rate)))
-        if not 0 <= rise <= 20:
-            raise case.fault("surge.scale", f"it gives a 50-year surge of {rise:.3g} m; must be from 0 to 20 m")
-        try:
-            case.caisson.check_crest(level, "high tide plus the 50-year surge")
-        except Conflict as conflict:
-            raise case.fault(conflict.key, str(conflict)) from None
-    sized = section.prepare(case, level, models_overturning=True)
-    sized = replace(sized, warnings=(*sized.warnings, *no_such_surge(level - case.site.tide_range)))
-    return Prepared(**vars(sized), caisson=Caisson(sized.breakwater, case.site.tide_range, surge))
-
-
-def model(prepared: Prepared) -> Callable[..., dict[str, Array]]:
-    """One storm: the margins `sliding` and `overturning`, by default at the case's width."""
-
-    def margins(width: float = prepared.case.caisson.width) -> dict[str, Array]:
-        return stability(prepared.caisson, width)
-
-    return margins
-
-
-def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityResult:
-    """Estimate the case's width and the curve together. Every method also gives FORM at the case's width."""
-    case, notes = prepared.case, []
-    design_width = prepared.design_width if prepared.design_width <= 1e4 else case.caisson.width
-    widths = np.append(case.caisson.width, RATIOS * design_width)
-    form, spent = first_order(prepared.caisson, case.caisson.width)
-    if method == "form":
-        solved = [first_order(prepared.caisson, width) for width in widths[1:].tolist()]
-        estimates = [[exact(mode.pf) for mode in modes.values()] for modes in (form, *(modes for modes, _ in solved))]
-        spent += sum(calls for _, calls in solved)
-        notes.append("FORM's probabilities are those of tangent planes; a std_error of 0 does not make them exact")
-    else:
-        estimates, spent = sampled(prepared.caisson, widths, seed, stop, crude=method == "crude")
-    own, *curve = priced(case, widths, estimates)
-
-    if method == "form":
-        lost = [item.width for item in (own, *curve) if math.isnan(item.failure_probability.value)]
-        reason = f"FORM found no design point at a width of {lost[0]:.2f} m; use importance" if lost else ""
-    else:
-        costed = [(f"P(either) at {item.width:.2f} m", item.failure_probability) for item in curve]
-        reason = shortfall(labelled(own) + costed * (method != "crude"), stop, f"{spent:,} storms")
-        notes += [f"FORM found no design point for {mode}" for mode in MODES if math.isnan(form[mode].beta)]
-    cheapest, lowest = least_cost(case, curve, own)
-    steps = []
-    if design_width != prepared.design_width:
-        steps.append("no width meets the safety factor, so the curve is around the case's own width")
-    if cheapest <= 1.0001 * widths.min() or cheapest >= 0.9999 * widths.max():
-        notes.append(
-            "the least cost is at an end of the widths tried, and may lie beyond it; `design` searches further"
-        )
-    built, mended = jax.tree.map(float, quantities(layout(case, own.width)))
-    return StabilityResult(
-        **provenance(case, method, seed, stop, spent, reason),
-        **vars(own),
-        warnings=tuple(notes),
-        steps=tuple(steps),
-        design_width=design_width,
-        crest_level=case.caisson.crest_level,
-        design_level=float(prepared.breakwater.tide),
-        design_wave=prepared.design,
-        form=form,
-        quantities=built,
-        repair_quantities=mended,
-        curve=tuple(curve),
-        least_cost_width=cheapest,
-        least_cost=lowest,
+    name, schema, size, unit = "stability", StabilityCase, sizing.WIDTH, "storms"
+    headline, unlisted = ("failure_probability", "encounter_probability"), ("quantities", "repair_quantities", "form")
+    approximations = ("form",)
+    assumptions = (
+        STORMS,
+        "A caisson fails if the storm's highest wave, by Goda's pressure, passes its resistance to sliding or to "
+        "overturning (Takayama, Suzuki and Kawai 1994). The bearing of the mound is not modelled.",
+        "A failed caisson is rebuilt as it was. The default prices are the paper's, in yen.",
+        SAMPLING,
     )
+
+    def prepare(self, case: StabilityCase) -> Prepared:
+        return estimation.prepare(case)
+
+    def solve(self, prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityResult:
+        return estimation.solve(prepared, method, seed, stop)
+
+    def parameters(self, case: StabilityCase) -> tuple[Caisson, Life]:
+        return estimation.caisson_of(case), Life(case.storms, once=drawn_once(case))
+
+    def model(self, parameters: tuple[Caisson, Life]) -> Lifetime:
+        return lifetime(*parameters)
+
+    def case_model(self, prepared: Prepared) -> Callable[..., Any]:
+        """One storm: the margins `sliding` and `overturning`, by default at the case's width."""
+
+        def margins(width: float = prepared.case.caisson.width) -> Any:
+            return stability(prepared.caisson, width)
+
+        return margins
+
+    def methods(self, case: StabilityCase) -> dict[str, int]:
+        if drawn_once(case):
+            return {"importance": 100_000_000, "crude": 400_000_000}
+        return {"importance": 10_000_000, "crude": 100_000_000, "form": 10_000_000}
+
+    def refusal(self, case: StabilityCase, method: str) -> str:
+        once = drawn_once(case)
+        return (
+            f"it gives the probability in one storm alone, and {once[0]} is drawn once"
+            if once and method == "form"
+            else ""
+        )
+
+    def derivatives(self, prepared: Prepared, seed: int, stop: Stop) -> Derivatives:
+        return StabilityDerivatives(prepared, seed, stop)
+
+    def plan(self, case: Any, seed: int, stop: Stop) -> Plan:
+        return sizing.plan(case, seed, stop)
+
+    def calibration(self) -> Calibration:
+        from namiyoke.studies.stability.calibration import FromFailures
+
+        return FromFailures()
+
+    def section(self, case: StabilityCase) -> Iterator[Plot]:
+        from namiyoke.studies.stability import plots
+
+        return plots.of_section(self.prepare(case))
+
+    def plots(self, result: StabilityResult) -> Iterator[Plot]:
+        from namiyoke.studies.stability import plots
+
+        return plots.of_result(result)
+
+
+STUDY = StabilityStudy()

@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from namiyoke.cases.keys import changed, drawn_once
 from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
 from namiyoke.inference.bayes.nuts import Effort, run_nuts
 from namiyoke.inference.bayes.posterior import Posterior
 from namiyoke.probability.estimate import Estimate
 from namiyoke.runtime.stopping import Progress, Stop
 from namiyoke.runtime.timing import stopwatch
-from namiyoke.studies.cases import CaseSource, load_case, study_of
-from namiyoke.studies.evidence import Evidence, with_priors
+from namiyoke.studies.calibration import Observed
+from namiyoke.studies.cases import CaseSource, load_case
 from namiyoke.studies.observations import Observations
+from namiyoke.studies.registry import study_of
 from namiyoke.workflows.calibration import review
 from namiyoke.workflows.calibration.result import CalibrationResult, Update
-from namiyoke.workflows.calibration.risk import draws_of, mixed, risks_of
-from namiyoke.workflows.design.inputs import changed
+from namiyoke.workflows.calibration.risk import calibration_of, draws_of, mixed
 from namiyoke.workflows.run import checked, prepare
 
 _REPLICAS = 400
@@ -45,24 +46,28 @@ def calibrate(
     warns. Give the result, or the file that its `posterior` saves, to `run`.
     """
     loaded, effort = load_case(case), Effort(chains, warmup, draws)
-    if not hasattr(loaded, "calibration"):
-        raise loaded.fault("study", f"a {loaded.study} case has nothing to calibrate; `fit` gives its distributions")
+    calibration = calibration_of(loaded)
     method, budget = next(iter(study_of(loaded).methods(loaded).items()))
     seed, stop = checked(seed, target_cov, budget, progress)
     with stopwatch() as seconds:
-        prepared = prepare(with_priors(loaded))
-        evidence = study_of(loaded, "calibration").evidence(prepared, observations, seed, stop.part(0, 3).progress)
-        case = changed(prepared.case, {f"calibration.{key}": value for key, value in evidence.settings.items()})
+        prepared = prepare(calibration.with_priors(loaded))
+        observed = calibration.observed(prepared, observations, seed, stop.part(0, 3).progress)
+        case = changed(prepared.case, {f"calibration.{key}": value for key, value in observed.settings.items()})
         posterior = _with_replicas(
-            run_nuts(evidence.model, evidence.data, seed, effort, labels=evidence.labels), evidence
+            run_nuts(observed.model, observed.data, seed, effort, labels=observed.labels), observed
         )
         updates, notes, fault = _updates(prepared, posterior, method, seed, stop)
 
-    replicas = posterior.draws(evidence.site, "posterior_predictive")
-    checks, doubt = review.checks(evidence, replicas), review.beyond_reach(evidence, posterior)
+    replicas = posterior.draws(observed.site, "posterior_predictive")
+    checks, doubt = review.checks(observed, replicas), review.beyond_reach(observed, posterior)
     source = Path(observations).name if isinstance(observations, str | os.PathLike) else "observations"
     about = {"study": case.study, "case": json.dumps(case.to_dict()), "observations": source, "doubt": doubt}
-    notes = [*review.doubts(evidence, posterior, checks), *notes]
+    notes = [*review.doubts(observed, posterior, checks), *notes]
+    if once := [name for name in drawn_once(case) if case.gives(f"uncertainty.{name}.drawn")]:
+        notes.append(
+            f"{', '.join(once)} is drawn once in the risks, but the likelihood takes each row as another structure's; "
+            "several rows of one structure make the posterior too narrow"
+        )
     if posterior.divergences and posterior.converged:
         notes.append(f"{posterior.divergences} draw(s) diverged, too few to doubt the chains")
     for message in notes:
@@ -70,36 +75,39 @@ def calibrate(
     if reason := posterior.reason or doubt or fault:
         warnings.warn(reason, ConvergenceWarning, stacklevel=2)
     return CalibrationResult(
-        parameters={name: posterior.parameters[name] for name in evidence.priors if name in posterior.parameters}
+        parameters={name: posterior.parameters[name] for name in observed.priors if name in posterior.parameters}
         | posterior.parameters,
         divergences=posterior.divergences,
-        identifiability=review.identifiability(evidence.priors, posterior),
+        identifiability=review.identifiability(
+            {name: prior for name, prior in observed.priors.items() if name not in calibration.hyperparameters},
+            posterior,
+        ),
         checks=checks,
         risks=updates,
-        predictive=review.predictive(evidence, replicas),
+        predictive=review.predictive(observed, replicas),
         observations=source,
         seed=seed,
         converged=not reason,
         reason=reason,
         warnings=(*prepared.warnings, *notes),
-        steps=tuple(evidence.steps),
+        steps=tuple(observed.steps),
         seconds=seconds,
         case=case,
         posterior=replace(posterior, about=about),
     )
 
 
-def _with_replicas(posterior: Posterior, evidence: Evidence) -> Posterior:
+def _with_replicas(posterior: Posterior, observed: Observed) -> Posterior:
     """With its observations and their replicas, where the model's site is a factor and cannot draw them."""
-    groups = dict(posterior.groups) | {"constant_data": {"row": np.array(evidence.rows)}}
-    if evidence.replicate:
+    groups = dict(posterior.groups) | {"constant_data": {"row": np.array(observed.rows)}}
+    if observed.replicate:
         chains, draws = groups["sample_stats"]["diverging"].shape
         some = slice(None, None, max(chains * draws // _REPLICAS, 1))
         sites = {name: x[:, some].reshape(-1, *x.shape[2:]) for name, x in groups["posterior"].items()}
-        replicas = evidence.replicate(sites).reshape(chains, -1, len(evidence.observed))
+        replicas = observed.replicate(sites).reshape(chains, -1, len(observed.observed))
         groups |= {
-            "posterior_predictive": {evidence.site: replicas},
-            "observed_data": {evidence.site: evidence.observed},
+            "posterior_predictive": {observed.site: replicas},
+            "observed_data": {observed.site: observed.observed},
         }
     return replace(posterior, groups=groups)
 
@@ -134,6 +142,6 @@ def _updates(
             Estimate(e.value, e.std_error, e.interval),
             *(means.get(g, {}).get(name) for g in ("prior", "posterior")),
         )
-        for name, e in risks_of(given)
+        for name, e in calibration_of(case).risks(given)
     )
     return tuple(updates), notes, fault

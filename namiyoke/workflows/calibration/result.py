@@ -39,6 +39,10 @@ class CalibrationResult(Result):
     """The parameters that the observations teach, and the risk before and after."""
 
     COMMAND = "calibrate"
+    ASSUMPTIONS = (
+        "The priors are lognormal. The parameters hold for a whole lifetime, and the observed structures share them.",
+        "Given the parameters, the rows are independent, but for any damage that a structure carries over.",
+    )
 
     parameters: dict[str, Parameter]
     divergences: int

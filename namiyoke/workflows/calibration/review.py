@@ -8,7 +8,7 @@ import numpy as np
 
 from namiyoke.inference.bayes.posterior import Posterior
 from namiyoke.models.observed.priors import Prior
-from namiyoke.studies.evidence import Evidence
+from namiyoke.studies.calibration import Observed
 from namiyoke.workflows.calibration.result import Check
 
 _LOOSE = 0.6  # a direction that keeps this share of the prior's spread is hardly learned
@@ -17,26 +17,26 @@ _IMPOSSIBLE = -12.0  # a row's log-likelihood
 _FAR = 3.0  # standard deviations of the prior
 
 
-def checks(evidence: Evidence, replicas: np.ndarray) -> tuple[Check, ...]:
+def checks(observed: Observed, replicas: np.ndarray) -> tuple[Check, ...]:
     """The posterior predictive check of each statistic."""
     found = []
     for (name, seen), drawn in zip(
-        evidence.statistics(evidence.observed).items(), evidence.statistics(replicas).values(), strict=True
+        observed.statistics(observed.observed).items(), observed.statistics(replicas).values(), strict=True
     ):
         above = np.where(np.isclose(drawn, seen), 0.5, drawn > seen)
         found.append(Check(name, float(seen), *np.quantile(drawn, [0.025, 0.975]).tolist(), float(above.mean())))  # type: ignore[call-arg]
     return tuple(found)
 
 
-def predictive(evidence: Evidence, replicas: np.ndarray) -> dict[str, Any]:
+def predictive(observed: Observed, replicas: np.ndarray) -> dict[str, Any]:
     """What the plot of the check shows."""
-    drawn = evidence.view(replicas)
+    drawn = observed.view(replicas)
     low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
-    rows = {"row": np.array(evidence.rows), "along": evidence.along, "observed": evidence.view(evidence.observed)}
-    return rows | {"low": low, "mean": drawn.mean(axis=0), "high": high, "axes": evidence.axes}
+    rows = {"row": np.array(observed.rows), "along": observed.along, "observed": observed.view(observed.observed)}
+    return rows | {"low": low, "mean": drawn.mean(axis=0), "high": high, "axes": observed.axes}
 
 
-def doubts(evidence: Evidence, posterior: Posterior, found: tuple[Check, ...]) -> Iterator[str]:
+def doubts(observed: Observed, posterior: Posterior, found: tuple[Check, ...]) -> Iterator[str]:
     """Warnings that the model or a prior is at odds with the observations."""
     for check in found:
         if not _UNLIKELY <= check.p_value <= 1 - _UNLIKELY:
@@ -44,11 +44,11 @@ def doubts(evidence: Evidence, posterior: Posterior, found: tuple[Check, ...]) -
                 f"the model does not reproduce the observations' {check.name.lower()}: {check.observed:.3g}, "
                 f"against {check.low:.3g} to {check.high:.3g}"
             )
-    logs = posterior.draws(evidence.site, "log_likelihood").mean(axis=0)
+    logs = posterior.draws(observed.site, "log_likelihood").mean(axis=0)
     if len(worst := np.flatnonzero(logs < _IMPOSSIBLE)):
-        listed = ", ".join(str(evidence.rows[k]) for k in worst[np.argsort(logs[worst])][:5])
+        listed = ", ".join(str(observed.rows[k]) for k in worst[np.argsort(logs[worst])][:5])
         yield f"{len(worst)} row(s) are all but impossible under the model, and may govern it; check row {listed}"
-    for name, scores in _scores(evidence.priors, posterior).items():
+    for name, scores in _scores(observed.priors, posterior).items():
         if abs(scores.mean()) > _FAR:
             yield (
                 f"{name} ended {abs(scores.mean()):.1f} standard deviations from its prior's centre, so the prior "
@@ -56,17 +56,17 @@ def doubts(evidence: Evidence, posterior: Posterior, found: tuple[Check, ...]) -
             )
 
 
-def beyond_reach(evidence: Evidence, posterior: Posterior) -> str:
+def beyond_reach(observed: Observed, posterior: Posterior) -> str:
     """Why the posterior cannot be trusted, if it has left the table of the likelihood."""
-    for name, scores in _scores(evidence.priors, posterior).items():
-        if np.mean(np.abs(scores) > evidence.reach) > 0.01:
+    for name, scores in _scores(observed.priors, posterior).items():
+        if np.mean(np.abs(scores) > observed.reach) > 0.01:
             return f"{name} has left the range over which the likelihood was computed; widen calibration.priors.{name}"
     return ""
 
 
 def identifiability(priors: Mapping[str, Prior], posterior: Posterior) -> tuple[str, ...]:
     """From the principal axes of the posterior, in logarithms and in units of the priors' spread."""
-    scores = _scores({name: prior for name, prior in priors.items() if name != "section_spread"}, posterior)
+    scores = _scores(priors, posterior)
     if not scores:
         return ()
     names, table = list(scores), np.array(list(scores.values()))

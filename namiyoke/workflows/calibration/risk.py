@@ -1,13 +1,4 @@
-"""A study's result as the mean over draws of its parameters, each of which holds for a whole lifetime.
-
-A study's `calibration` module may refine this with:
-
-- `lifetime_draws(sites, seed)`, the parameters of a new structure from a posterior's sites;
-- `risks(result)`, the labelled estimates that get a credible interval, if not all its `rows()`;
-- `solver(central, method, seed)`, which from the result at the mean parameters gives a quicker way to run each draw,
-  `solve(prepared, seed, stop)`, and its budget;
-- `completed(prepared, draws, result, seed, stop)`, which mends what is not a plain mean.
-"""
+"""A study's result as the mean over draws of its parameters, each of which holds for a whole lifetime."""
 
 import json
 import math
@@ -19,28 +10,21 @@ from typing import Any, NamedTuple, TypeAlias
 import jax
 import numpy as np
 
+from namiyoke.cases.keys import changed
 from namiyoke.cases.schema import dotted
 from namiyoke.errors import CaseError
 from namiyoke.inference.bayes.averaging import MOST_RUNS, Averaged, average
 from namiyoke.inference.bayes.posterior import Posterior, load_posterior
 from namiyoke.probability.estimate import UNKNOWN, Estimate
 from namiyoke.runtime.stopping import Stop
-from namiyoke.studies.cases import study_of
+from namiyoke.studies.calibration import Calibration
+from namiyoke.studies.registry import study_of
 from namiyoke.studies.result import plain, shortfall
-from namiyoke.workflows.design.inputs import changed
 
 PosteriorSource: TypeAlias = str | os.PathLike[str] | Posterior | Any
 """A posterior, the result of `calibrate`, or the file or folder that it wrote."""
 
 _EACH = 0.05  # the coefficient of variation of one draw's run
-_FORM = (
-    "uncertainty.",
-    "caisson.friction",
-    "reef.buoyancy",
-    "reef.model",
-    "flow.lift",
-    "stone.resistance.distribution",
-)
 
 
 class Mixed(NamedTuple):
@@ -50,6 +34,16 @@ class Mixed(NamedTuple):
     risks: dict[str, Averaged]
     draws: int
     """How many were run."""
+
+
+def calibration_of(case: Any) -> Calibration:
+    """That of the case's study. Raises `CaseError` if it has none."""
+    calibration = study_of(case).calibration()
+    if calibration is None:
+        raise case.fault(
+            "study", f"a {case.study} case has nothing to calibrate; `fit` gives distributions from a record"
+        )
+    return calibration
 
 
 def posterior_for(case: Any, source: PosteriorSource | None) -> Posterior | None:
@@ -68,22 +62,17 @@ def posterior_for(case: Any, source: PosteriorSource | None) -> Posterior | None
 
 def draws_of(case: Any, posterior: Posterior, group: str, seed: int) -> dict[str, np.ndarray]:
     """The parameters that the case's study takes from the posterior, or from the prior."""
-    module = study_of(case, "calibration")
+    calibration = calibration_of(case)
     sites = {name: posterior.draws(name, group) for name in posterior.groups[group]}
-    sites = module.lifetime_draws(sites, seed) if hasattr(module, "lifetime_draws") else sites
-    return {name: sites[name] for name in module.KEYS if name in sites}
-
-
-def risks_of(result: Any) -> list[tuple[str, Estimate]]:
-    """The estimates that get a credible interval."""
-    return getattr(study_of(result.case, "calibration"), "risks", type(result).rows)(result)
+    sites = dict(calibration.lifetime_draws(sites, seed))
+    return {name: sites[name] for name in calibration.keys if name in sites}
 
 
 def mixed(prepared: Any, draws: Mapping[str, np.ndarray], method: str, seed: int, stop: Stop) -> Mixed:
     """The section stays as the case sized it. What is not an estimate is that at the mean parameters."""
     case = prepared.case
-    module = study_of(case, "calibration")
-    keys, table = [module.KEYS[name] for name in draws], np.column_stack(list(draws.values()))
+    calibration = calibration_of(case)
+    keys, table = [calibration.keys[name] for name in draws], np.column_stack(list(draws.values()))
 
     def at(values: np.ndarray) -> Any:
         return study_of(case).prepare(changed(case, dict(zip(keys, values.tolist(), strict=True))))
@@ -92,9 +81,9 @@ def mixed(prepared: Any, draws: Mapping[str, np.ndarray], method: str, seed: int
         return study_of(case).solve(prepared, method, seed, stop)
 
     central = plainly(at(table.mean(axis=0)), seed, Stop(_EACH, max(stop.budget // 64, 1000)))
-    solve, budget = module.solver(central, method, seed) if hasattr(module, "solver") else (plainly, central.samples)
+    solve, budget = calibration.solver(central, method, seed) or (plainly, central.samples)
     estimates = _estimates(central)
-    named = {label: _place(item, estimates) for label, item in risks_of(central)}
+    named = {label: _place(item, estimates) for label, item in calibration.risks(central)}
     pursued = [_place(item, estimates) for item in central.probabilities().estimates]
     usual = np.array([estimates[k].value for k in pursued])
 
@@ -137,16 +126,15 @@ def mixed(prepared: Any, draws: Mapping[str, np.ndarray], method: str, seed: int
 
 def solve_over(prepared: Any, posterior: Posterior, method: str, seed: int, stop: Stop) -> Any:
     """The study's own result, with every estimate a mean over the posterior."""
-    draws, module = draws_of(prepared.case, posterior, "posterior", seed), study_of(prepared.case, "calibration")
+    draws, calibration = draws_of(prepared.case, posterior, "posterior", seed), calibration_of(prepared.case)
     result, risks, count = mixed(prepared, draws, method, seed, stop)
-    if hasattr(module, "completed"):
-        result = module.completed(prepared, draws, result, seed, replace(stop, progress=None))
+    result = calibration.completed(prepared, draws, result, seed, replace(stop, progress=None))
     root = math.sqrt(max(posterior.effective_size(), 1))
     spans = [{"name": name, "low": e.low, "high": e.high, "chain_error": e.sd / root} for name, e in risks.items()]
     about = plain(
         {
             "parameters": posterior.parameters,
-            "keys": [module.KEYS[name] for name in draws],
+            "keys": [calibration.keys[name] for name in draws],
             "draws": count,
             "risks": spans,
         }
@@ -164,7 +152,7 @@ def _differences(case: Any, posterior: Posterior, learned: list[str]) -> Iterato
     for key in sorted(now.keys() & then.keys()):
         if now[key] != then[key] and key in learned:
             yield f"{key}: the case's {now[key]} is not used, for the posterior replaces it"
-        elif now[key] != then[key] and key.startswith(_FORM) and case.study != "armor":
+        elif now[key] != then[key] and key.startswith(calibration_of(case).form) and not key.endswith(".drawn"):
             yield f"{key}: found {now[key]}, and the posterior was learned with {then[key]}; calibrate again"
 
 

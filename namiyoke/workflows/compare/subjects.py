@@ -1,7 +1,6 @@
 """What an experiment is run on: a problem or a case, each with its own samplers and reference value."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,7 +15,8 @@ from namiyoke.sampling.evaluation import require_concrete
 from namiyoke.sampling.monte_carlo import monte_carlo, repeat_crude
 from namiyoke.sampling.quasi_monte_carlo import quasi_monte_carlo
 from namiyoke.sampling.subset import subset_simulation
-from namiyoke.studies.cases import CaseSource, load_case, study_of
+from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.registry import study_of
 from namiyoke.studies.result import Probabilities
 from namiyoke.workflows.compare.runs import Repeats, Run, as_run, one_by_one, plugged, together
 from namiyoke.workflows.run import prepare
@@ -74,15 +74,12 @@ def of_case(source: CaseSource) -> Subject:
         return one_by_one(run)
 
     samplers = {method: runner(prepared, method) for method in methods}
-    if case.study == "sliding":
-        for proposal in ("IS1", "IS2", "IS3"):
-            settings = {"two_stage": case.two_stage.model_copy(update={"proposal": proposal})}
-            samplers[proposal] = runner(replace(prepared, case=prepared.case.model_copy(update=settings)), "two-stage")
+    samplers |= {name: runner(*variant) for name, variant in study.variants(prepared).items()}
 
     def reference(seed: int, precise: bool) -> tuple[Probabilities, str]:
         method, budget = next(iter(methods.items()))
         result = study.solve(prepared, method, seed, Stop(_REFERENCE_COV, budget) if precise else Stop(None, 1000))
         return result.probabilities(), result.reason * precise
 
-    defaults = ["crude", *(method for method in methods if method not in ("crude", "form"))]
-    return Subject(case, case.name, study.RESULT.UNIT, samplers, defaults, reference)
+    defaults = ["crude", *(method for method in methods if method not in ("crude", *study.approximations))]
+    return Subject(case, case.name, study.unit, samplers, defaults, reference)

@@ -7,10 +7,10 @@ from typing import Any
 import jax
 
 from namiyoke.arrays import STATIC
+from namiyoke.cases.keys import unit_of
 from namiyoke.probability.estimate import Estimate
+from namiyoke.studies.registry import study_of
 from namiyoke.studies.result import Listing, StudyResult, plain
-
-UNITS = {"width": "m", "mass": "t", "diameter": "m"}
 
 
 @jax.tree_util.register_dataclass
@@ -25,7 +25,7 @@ class Goal(Estimate):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False, kw_only=True)
 class DesignResult(StudyResult):
-    """The size that just meets a case's target. Its value is also the attribute `width`, `mass` or `diameter`."""
+    """The size that just meets a case's target. Its value is also the attribute named `variable`, such as `width`."""
 
     COMMAND, UNIT = "design", "samples"
 
@@ -37,6 +37,8 @@ class DesignResult(StudyResult):
     goals: tuple[Goal, ...]
     check: StudyResult
     """The whole study from a fresh seed: at that size, or if there is none, at the last one tried."""
+    designed: tuple[str, ...] = field(default=(), metadata=STATIC)
+    """The dotted keys that follow from the size."""
 
     def __getattr__(self, name: str) -> float:
         if name == vars(self).get("variable"):
@@ -46,7 +48,7 @@ class DesignResult(StudyResult):
     def heading(self) -> list[str]:
         if math.isnan(self.size.value):
             return [f"No {self.variable} was found. The last one tried:", *self.check.heading()]
-        found = f"{self.size.value:.4g} ± {self.size.std_error:.1g} {UNITS[self.variable]}"
+        found = f"{self.size.value:.4g} ± {self.size.std_error:.1g} {unit_of_size(self.case)}".rstrip()
         return [f"The {self.variable} is {found}, set by {self.governing}", *self.check.heading()]
 
     def rows(self) -> list[tuple[str, Estimate]]:
@@ -61,4 +63,9 @@ class DesignResult(StudyResult):
 
     def to_dict(self) -> dict[str, Any]:
         size = {self.variable: self.size.value, f"{self.variable}_std_error": self.size.std_error}
-        return super().to_dict() | plain(size) | {"check": self.check.to_dict()}
+        return plain(size) | super().to_dict() | {"check": self.check.to_dict()}
+
+
+def unit_of_size(case: Any) -> str:
+    """That of the key which the case's study sizes, or empty."""
+    return unit_of(type(case), study_of(case).size).strip("-")

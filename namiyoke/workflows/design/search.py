@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from namiyoke.errors import ConvergenceWarning, ValidityWarning
+from namiyoke.cases.keys import inputs
+from namiyoke.cases.schema import validate
+from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
 from namiyoke.probability.estimate import student
 from namiyoke.runtime.stopping import Progress, Stop
 from namiyoke.runtime.streams import Stream, stream_key
 from namiyoke.runtime.timing import stopwatch
-from namiyoke.studies.cases import CaseSource, load_case, study_of
+from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.registry import study_of
 from namiyoke.studies.result import provenance
-from namiyoke.workflows.design.goals import LEAST_COST, Plan, plan
-from namiyoke.workflows.design.result import UNITS, DesignResult, Goal
+from namiyoke.studies.sizing import LEAST_COST, Plan
+from namiyoke.workflows.design.result import DesignResult, Goal, unit_of_size
 from namiyoke.workflows.run import checked, run
 
 _MOST_STEPS = 40
@@ -41,52 +44,67 @@ class _Found(NamedTuple):
 def design(
     case: CaseSource, *, seed: int = 0, target_cov: float = 0.01, progress: Progress | None = None
 ) -> DesignResult:
-    """Find the width, the block mass or the stone diameter that just meets the case's `target` table.
+    """Find the size, such as a width, a block's mass or a stone's diameter, that just meets the case's `target` table.
 
     Each risk is estimated to `target_cov` near the answer, which is then checked with a fresh seed. If no size meets
     the target, the size is NaN, `converged` is false, and it warns.
     """
     loaded = load_case(case)
-    method, budget = next(iter(study_of(loaded).methods(loaded).items()))
+    study = study_of(loaded)
+    if not study.size:
+        raise loaded.fault("study", f"a {loaded.study} case has nothing to size")
+    if loaded.target is None:
+        raise loaded.fault("target", "missing; `namiyoke init` shows what the table may hold")
+    method, budget = next(iter(study.methods(loaded).items()))
     seed, stop = checked(seed, target_cov, budget, None)
     with stopwatch() as seconds:
-        problem = plan(loaded, seed, stop)
+        problem = study.plan(loaded, seed, stop)
         for message in problem.warnings:
             warnings.warn(message, ValidityWarning, stacklevel=2)
-        found = _search(problem, seed, stop, progress)
+        found = _search(problem, 1 if study.greater_is_safer else -1, seed, stop, progress)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # its reason is passed on below
             fresh, most = int(stream_key(seed, Stream.DESIGN_CHECK)[0]), _ROUGH_BUDGET if found.reason else None
             check = run(problem.at(found.size), seed=fresh, target_cov=target_cov, max_samples=most)
-    goals = tuple(Goal(e.value, e.std_error, e.interval, name, most) for name, e, most in problem.goals(check))
+    risks = [(dict(check.rows())[name], name, most) for name, most in problem.goals.items()]
+    goals = tuple(Goal(risk.value, risk.std_error, risk.interval, name, most) for risk, name, most in risks)
+    notes = () if found.reason else _outside_schema(check.case)
+    for message in notes:
+        warnings.warn(message, ValidityWarning, stacklevel=2)
+    at_size, at_double = (inputs(problem.at(factor * found.size)) for factor in (1, 2))
     if reason := found.reason or _disagreement(goals, found) or (check.reason and f"in the check, {check.reason}"):
         warnings.warn(reason, ConvergenceWarning, stacklevel=2)
     size = math.nan if found.reason else found.size
     return DesignResult(
         **provenance(check.case, method, seed, stop, found.samples + check.samples, reason),
         seconds=seconds,
-        warnings=(*problem.warnings, *check.warnings),
+        warnings=(*problem.warnings, *check.warnings, *notes),
         steps=(f"{found.steps} step(s) from a {problem.variable} of {problem.start:.4g}",),
         variable=problem.variable,
         size=student(size, size * found.error, 30, ceiling=math.inf),
         governing=found.governing,
         goals=goals,
         check=check,
+        designed=tuple(key for key in at_size if at_size[key] != at_double[key]),
     )
 
 
-def _search(problem: Plan, seed: int, stop: Stop, progress: Progress | None) -> _Found:
-    """In ln(size), against the goal that is furthest from being met. A bracket catches the steps that overshoot."""
+def _search(problem: Plan, sign: int, seed: int, stop: Stop, progress: Progress | None) -> _Found:
+    """Against the goal that is furthest from being met. A bracket catches the steps that overshoot.
+
+    The search is in x = sign·ln(size), in which the risk falls.
+    """
     assert stop.target_cov is not None
-    x, reach = math.log(problem.start), math.log(problem.reach)
+    x, reach = sign * math.log(problem.start), math.log(problem.reach)
     ends, bracket, samples = (x - reach, x + reach), [-math.inf, math.inf], 0
     rough = replace(stop, target_cov=max(stop.target_cov, _ROUGH), budget=min(stop.budget, _ROUGH_BUDGET))
     effort = rough
     for count in range(1, _MOST_STEPS + 1):
-        case = problem.at(math.exp(x))
+        case = problem.at(math.exp(sign * x))
         gaps, spent = problem.gaps(study_of(case).prepare(case), seed, effort)
         gap, samples = max(gaps, key=lambda gap: gap.excess), samples + spent
         slope = gap.slope() if math.isfinite(gap.excess) and gap.error < 0.5 else None
+        slope = slope and replace(slope, value=sign * slope.value)
         falling = slope is not None and slope.value < -2 * slope.std_error
         step = -gap.excess / slope.value if slope and falling else math.copysign(math.inf, gap.excess)
         if progress:
@@ -94,29 +112,46 @@ def _search(problem: Plan, seed: int, stop: Stop, progress: Progress | None) -> 
 
         if slope and falling and effort is stop and abs(gap.excess) <= max(_AGREEMENT * gap.error, 1e-7):
             risk_error = math.hypot(gap.error, step * slope.std_error)
-            return _Found(math.exp(x + step), risk_error / -slope.value, risk_error, gap.name, count, samples)
+            return _Found(math.exp(sign * (x + step)), risk_error / -slope.value, risk_error, gap.name, count, samples)
         if abs(gap.excess) > 3 * min(gap.error, 1):  # else noise could put the answer outside the bracket
             bracket[gap.excess < 0] = x
         if bracket[1] - bracket[0] < 1e-3 and gap.name == LEAST_COST:  # the least is where a price changes its slope
-            return _Found(math.exp(x), 1e-3, 0.0, gap.name, count, samples)
+            return _Found(math.exp(sign * x), 1e-3, 0.0, gap.name, count, samples)
         if x == ends[gap.excess > 0] and abs(gap.excess) > 0:
-            return _Found(math.exp(x), math.nan, math.nan, gap.name, count, samples, _beyond(problem, gap, x))
+            return _Found(
+                math.exp(sign * x),
+                math.nan,
+                math.nan,
+                gap.name,
+                count,
+                samples,
+                _beyond(problem, gap, math.exp(sign * x)),
+            )
 
         effort = stop if effort is stop or abs(gap.excess) < max(_NEAR, 3 * min(gap.error, 0.3)) else rough
         x = float(np.clip(x + np.clip(step, -_LONGEST, _LONGEST), *ends))
         if not bracket[0] < x < bracket[1]:
             x = sum(bracket) / 2
     reason = f"the search for the {problem.variable} did not settle; {gap.name} may be too small to resolve"
-    return _Found(math.exp(x), math.nan, math.nan, gap.name, count, samples, reason)
+    return _Found(math.exp(sign * x), math.nan, math.nan, gap.name, count, samples, reason)
 
 
-def _beyond(problem: Plan, gap: Any, x: float) -> str:
-    size = f"a {problem.variable} of {math.exp(x):.3g} {UNITS[problem.variable]}"
+def _beyond(problem: Plan, gap: Any, value: float) -> str:
+    size = f"a {problem.variable} of {value:.3g} {unit_of_size(problem.at(value))}".rstrip()
     if gap.name == LEAST_COST:
         return f"the cost has no least: it is still falling at {size}"
     if gap.excess < 0:
         return f"the target sets no {problem.variable}: it is still met at {size}"
     return f"the target cannot be met: at {size}, {gap.name} is still {math.exp(gap.excess):.3g} times too high"
+
+
+def _outside_schema(case: Any) -> tuple[str, ...]:
+    """A warning if a case file could not hold the size that was found."""
+    try:
+        validate(type(case), case.to_dict(), "the size that was found is outside the study's range")
+    except CaseError as error:
+        return (str(error),)
+    return ()
 
 
 def _disagreement(goals: tuple[Goal, ...], found: _Found) -> str:

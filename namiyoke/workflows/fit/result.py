@@ -39,6 +39,12 @@ class FitResult(Result):
     """A storm's distribution, in the terms of a case's `waves` table."""
 
     COMMAND = "fit"
+    ASSUMPTIONS = (
+        "The peaks are independent and come from one distribution, with no trend. Nothing is corrected for refraction "
+        "or shoaling between the instrument and deep water.",
+        "The intervals are those of the sample's size. They take the rate of storms as known, and the family of "
+        "distributions as right.",
+    )
 
     method: str
     distribution: str

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from namiyoke.cases.sea_tables import Storms
 from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
 from namiyoke.files.dates import stamp
+from namiyoke.files.headings import fold
 from namiyoke.files.records import Record, read_record
 from namiyoke.inference.extremes import goda
 from namiyoke.inference.extremes.bayesian import posterior_fit
@@ -22,7 +23,7 @@ from namiyoke.inference.extremes.likelihood import maximum_likelihood
 from namiyoke.inference.extremes.sample import Fit, Peaks, reduced
 from namiyoke.models.physics import deep_water_length
 from namiyoke.probability.marginals import extreme_law
-from namiyoke.studies.cases import choice, choose
+from namiyoke.studies.registry import choose
 from namiyoke.workflows.fit.result import Candidate, FitResult, ReturnValue
 from namiyoke.workflows.fit.sample import KINDS, Sample, kind_of, select
 from namiyoke.workflows.run import FEWEST_SAMPLES, checked
@@ -57,9 +58,9 @@ def fit(
     is cut into storms above `threshold` that are `separation` hours apart. `column`, `wind`, `missing` and `dates` are
     those of `read_record`.
     """
-    method, seed = choose("method", choice(method), list(METHODS)), checked(seed, 0.5, FEWEST_SAMPLES, None)[0]
-    distribution = distribution and choose("distribution", choice(distribution), list(DISTRIBUTIONS))
-    kind, periods = kind and choose("kind", choice(kind), list(KINDS)), sorted({*_PERIODS, *return_periods})
+    method, seed = choose("method", fold(method).lower(), list(METHODS)), checked(seed, 0.5, FEWEST_SAMPLES, None)[0]
+    distribution = distribution and choose("distribution", fold(distribution).lower(), list(DISTRIBUTIONS))
+    kind, periods = kind and choose("kind", fold(kind).lower(), list(KINDS)), sorted({*_PERIODS, *return_periods})
     _within(
         years=(years, 0.1, 1e5),
         storms=(storms, 1, 1e7),

@@ -1,13 +1,7 @@
-"""What a study offers so that it can be calibrated.
-
-Such a study has a module `calibration` with:
-
-- `SETTINGS`, the class of its `calibration` table, and `KEYS`, the dotted key that each parameter stands for;
-- `evidence(prepared, observations, seed, progress)`, which gives an `Evidence`;
-- optionally `lifetime_draws`, `risks`, `solver` and `completed`, which `risk.py` describes.
-"""
+"""What a study offers so that it can be calibrated."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -15,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from namiyoke.inference.bayes.nuts import Model
 from namiyoke.models.observed.priors import Prior
-from namiyoke.studies.cases import study_of
+from namiyoke.probability.estimate import Estimate
+from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.studies.observations import Observations
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence:
+class Observed:
     """Observations made ready for NUTS. Arrays have the rows on their last axis, in the order that the model takes."""
 
-    model: Model
+    model: Callable[[Any], Any]
+    """A NumPyro model of the `data`."""
     data: Any
     priors: Mapping[str, Prior]
     site: str
@@ -49,31 +45,69 @@ class Evidence:
     """The standard deviations of each prior within which the likelihood is known."""
 
 
+class Calibration(ABC):
+    """How one study learns from observations, and how its result is averaged over what it learned."""
+
+    keys: Mapping[str, str]
+    """The dotted key that each parameter stands for."""
+    form: tuple[str, ...] = ()
+    """How the keys start on which the parameters' meaning rests. A posterior does not hold for other values of them."""
+    hyperparameters: tuple[str, ...] = ()
+    """Those that describe the other parameters, and not a structure."""
+    has_replica_band: bool = True
+    """Whether the plot of the check shows the span of each row's replicas. Those of a yes or a no span both."""
+    smallest_shown: float | None = None
+    """If given, that plot's scale is logarithmic above it."""
+
+    @abstractmethod
+    def settings(self, case: Any) -> Any:
+        """The case's `calibration` table, or the default one."""
+
+    @abstractmethod
+    def observed(self, prepared: Any, observations: Observations, seed: int, progress: Progress | None) -> Observed:
+        """Read and check the observations."""
+
+    def with_priors(self, case: Any) -> Any:
+        """The case with its `calibration` table, and each prior that has no mean centred on the case's own value."""
+        settings = self.settings(case)
+        centred = {
+            name: prior.model_copy(update={"mean": attrgetter(self.keys[name])(case)})
+            for name, prior in settings.priors
+            if prior.mean is None
+        }
+        settings = settings.model_copy(update={"priors": settings.priors.model_copy(update=centred)})
+        return case.model_copy(update={"calibration": settings})
+
+    def lifetime_draws(self, sites: Mapping[str, np.ndarray], seed: int) -> Mapping[str, np.ndarray]:
+        """The parameters of a new structure, from a posterior's sites."""
+        return sites
+
+    def risks(self, result: Any) -> list[tuple[str, Estimate]]:
+        """The labelled estimates that get a credible interval."""
+        return result.rows()
+
+    def solver(self, central: Any, method: str, seed: int) -> tuple[Callable[[Any, int, Stop], Any], int] | None:
+        """A quicker way to run each draw, and its budget, from the result at the mean parameters."""
+        return None
+
+    def completed(self, prepared: Any, draws: Mapping[str, np.ndarray], result: Any, seed: int, stop: Stop) -> Any:
+        """The mean result, with whatever is not a plain mean mended."""
+        return result
+
+
 def priors_of(case: Any, names: Collection[str]) -> dict[str, Prior]:
     """Those of a case whose priors all have their means."""
     priors = {}
     for name in names:
         given = getattr(case.calibration.priors, name)
-        if not given.mean:
-            raise case.fault(f"calibration.priors.{name}", "the case's own value is 0, so give a mean above 0")
+        if not given.mean or given.mean < 0:
+            own = f"the case's own value is {given.mean or 0:g}"
+            raise case.fault(f"calibration.priors.{name}", f"{own}, so give a mean above 0")
         variance = math.log1p((given.cov if given.std is None else given.std / given.mean) ** 2)
         priors[name] = Prior(given.mean * math.exp(-variance / 2), math.sqrt(variance) or None)
     if not any(prior.log_std for prior in priors.values()):
         raise case.fault("calibration.priors", "every parameter is held fixed, so there is nothing to learn")
     return priors
-
-
-def with_priors(case: Any) -> Any:
-    """The case with its `calibration` table, and each prior centred on the case's own value unless it has a mean."""
-    module = study_of(case, "calibration")
-    settings = case.calibration or module.SETTINGS()
-    centred = {
-        name: prior.model_copy(update={"mean": attrgetter(module.KEYS[name])(case)})
-        for name, prior in settings.priors
-        if prior.mean is None
-    }
-    settings = settings.model_copy(update={"priors": settings.priors.model_copy(update=centred)})
-    return case.model_copy(update={"calibration": settings})
 
 
 def last_digit(values: np.ndarray, coarsest: float, finest: float = 1e-4) -> float:

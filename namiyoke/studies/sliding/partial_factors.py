@@ -22,11 +22,13 @@ from namiyoke.models.force_balance import FACTORS, design_storm, factored_width,
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.timing import stopwatch
-from namiyoke.studies.cases import CaseSource
+from namiyoke.studies.assumptions import DEFAULTS
+from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.overrides import read_rows
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, plain, versions
 from namiyoke.studies.section import prepare
-from namiyoke.workflows.overrides import load_sites
 
+MOST_SITES = 2000
 _PULL = 0.05
 """Several sets of factors give nearly the same widths. To choose among them, a factor that is 10% from its mean value
 at the design points counts as 0.005 of scatter in β."""
@@ -49,6 +51,11 @@ class FactorsResult(Result):
     """The partial factors whose designs scatter least around a target β."""
 
     COMMAND = "factors"
+    ASSUMPTIONS = (
+        "β is that of a force balance against sliding under the highest wave of the 50-year storm, by FORM. "
+        "Overturning is not checked.",
+        DEFAULTS,
+    )
 
     factors: dict[str, float]
     design_point_factors: dict[str, float]
@@ -144,6 +151,25 @@ def partial_factors(sites: Iterable[CaseSource] | str | os.PathLike[str], *, bet
         sites=names,
         reason=reason,
     )
+
+
+def load_sites(sources: Iterable[CaseSource]) -> list[Any]:
+    """Sliding cases. The path of a table stands for all its rows."""
+    cases = []
+    for source in sources:
+        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
+            rows = read_rows({"study": "sliding"}, "sites", source, MOST_SITES)
+            if errors := [row.error for row in rows if row.error]:
+                raise CaseError("\n".join(errors))
+            cases += [row.case for row in rows]
+        else:
+            cases.append(load_case(source))
+    for case in cases:
+        if case.study != "sliding":
+            raise case.fault("study", f"found {case.study!r}; a site must be a sliding case")
+    if not 1 <= len(cases) <= MOST_SITES:
+        raise CaseError(f"sites: found {len(cases):,}; must be from 1 to {MOST_SITES:,}")
+    return cases
 
 
 def _fit(family: Breakwater, start: np.ndarray, target: float) -> np.ndarray:

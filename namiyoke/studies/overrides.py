@@ -5,28 +5,26 @@ import difflib
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from namiyoke.cases.schema import value_keys
-from namiyoke.cases.units import unit_of
+from namiyoke.cases.keys import spelled, takes_list, unit_of
+from namiyoke.cases.schema import Case, value_keys
 from namiyoke.errors import CaseError, InputWarning
 from namiyoke.files.headings import fold
 from namiyoke.files.numbers import number
 from namiyoke.files.summaries import is_summary, is_total, summary_fault
 from namiyoke.files.tables import Table, read_table, table_of
-from namiyoke.studies.cases import CaseSource, choice, load_case, schema_of, validated
+from namiyoke.studies.cases import schema_of, validated
 
 MOST_ROWS = 10_000
-MOST_SITES = 2000
 
 TableSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | list[Mapping[str, Any]] | Any
 """The path of a table, a dictionary of columns, a list of rows, or a data frame."""
 
 _UNSET = "default"
 _NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "備考")
-_LISTS = ("limits.sliding", "limits.damage", "flow.velocity", "target.limit", "target.probability")
 _EITHER = {"period": "steepness", "steepness": "period", "cov": "std", "std": "cov"}
 
 
@@ -42,14 +40,14 @@ class Row(NamedTuple):
 
 def read_rows(base: Mapping[str, Any], label: str, source: TableSource, most: int = MOST_ROWS) -> list[Row]:
     """A fault in the header is refused. A fault in a row stays with that row."""
-    keys = [key for key in value_keys(schema_of(base, label)) if key not in ("study", "version")]
+    schema = schema_of(base, label)
+    keys = [key for key in value_keys(schema) if key not in ("study", "version")]
     if isinstance(source, str | os.PathLike):
-        table = read_table(
-            Path(source), {*keys, *(key.replace(".", "_") for key in keys)}, most_rows=most, forgiving=True
-        )
+        known = {spelling for key in keys for spelling in (key.lower(), key.lower().replace(".", "_"))}
+        table = read_table(Path(source), known, most_rows=most, forgiving=True)
     else:
         table = table_of(source, "table", most)
-    columns = _columns(table, keys, base["study"])
+    columns = _columns(table, keys, schema, base["study"])
     rows = [Row(line, "", {}, None, error) for line, error in table.ragged.items()]
     summaries = _summaries(table, columns)
     for index, line in enumerate(table.rows):
@@ -61,35 +59,16 @@ def read_rows(base: Mapping[str, Any], label: str, source: TableSource, most: in
             continue
         try:
             for key, cell in cells.items():
-                overrides[key] = cell if key == "name" else _value(f"{place}: {key}", key, cell, table)
+                overrides[key] = cell if key == "name" else _value(f"{place}: {key}", schema, key, cell, table)
             rows.append(Row(line, name, overrides, validated(_overridden(base, overrides), place)))
         except CaseError as error:
             rows.append(Row(line, name, overrides, None, str(error)))
     return sorted(rows, key=lambda row: row.number)
 
 
-def load_sites(sources: Iterable[CaseSource]) -> list[Any]:
-    """Sliding cases. The path of a table stands for all its rows."""
-    cases = []
-    for source in sources:
-        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
-            rows = read_rows({"study": "sliding"}, "sites", source, MOST_SITES)
-            if errors := [row.error for row in rows if row.error]:
-                raise CaseError("\n".join(errors))
-            cases += [row.case for row in rows]
-        else:
-            cases.append(load_case(source))
-    for case in cases:
-        if case.study != "sliding":
-            raise case.fault("study", f"found {case.study!r}; a site must be a sliding case")
-    if not 1 <= len(cases) <= MOST_SITES:
-        raise CaseError(f"sites: found {len(cases):,}; must be from 1 to {MOST_SITES:,}")
-    return cases
-
-
-def _columns(table: Table, keys: list[str], study: str) -> dict[str, int]:
+def _columns(table: Table, keys: list[str], schema: type[Case], study: str) -> dict[str, int]:
     """The column of each key."""
-    spellings = {key.replace(".", "_"): key for key in keys} | {key: key for key in keys}
+    spellings = {key.lower().replace(".", "_"): key for key in keys} | {key.lower(): key for key in keys}
     columns: dict[str, int] = {}
     for index in table.cells:
         item = table.headings[index]
@@ -108,7 +87,7 @@ def _columns(table: Table, keys: list[str], study: str) -> dict[str, int]:
             raise CaseError(f"{table.source}: {item.text}: not a key of a {study} case; {hint}")
         if key in columns:
             raise CaseError(f"{table.source}: the column {key} is given twice")
-        if unit := unit_of(key, study):
+        if unit := unit_of(schema, key):
             table.require_unit(index, unit)
         columns[key] = index
     return columns
@@ -127,20 +106,20 @@ def _summaries(table: Table, columns: Mapping[str, int]) -> dict[int, str]:
     return {index: label for index, label in found.items() if is_total(label) or index > foot}
 
 
-def _value(place: str, key: str, cell: str, table: Table) -> Any:
+def _value(place: str, schema: type[Case], key: str, cell: str, table: Table) -> Any:
     """A number, a list or a truth value if it is one. Any other text is left to the case's own checks."""
-    word = choice(cell)
+    word = fold(cell).lower()
     if word in ("true", "false"):
         return word == "true"
     items = [word]
-    if key in _LISTS:
+    if takes_list(schema, key):
         if re.fullmatch(r"\[?[1-9]\d*,\d+\]?", word) and "." in table.marks:
             raise CaseError(f"{place}: found {cell!r}, which may be one number or two; write a point, or a space")
         word = word.replace(",", " ") if re.fullmatch(r"[1-9]\d*(,[1-9]\d*){2,}", word) else word
         decimal = "," in table.marks and "." not in word
         items = re.split(r"\s*;\s*|,?\s+" + "|," * ("." in word or (word[0] == "[" and not decimal)), word.strip("[] "))
     if not all(re.fullmatch(r"[-+.,\d\s]+(e[-+]?\d+)?", item) for item in items):
-        return fold(word)
+        return _UNSET if word == _UNSET else spelled(schema, key, cell)
     try:
         values = [number(item, table.marks) for item in items]
     except ValueError as error:

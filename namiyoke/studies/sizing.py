@@ -1,0 +1,88 @@
+"""What `design` needs of a study: what is sized, what the target asks, and how far a size is from each goal."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from namiyoke.cases.target_tables import LimitTarget
+from namiyoke.probability.estimate import Estimate
+from namiyoke.runtime.stopping import Stop
+from namiyoke.studies.derivatives import Derivatives, mean_of_batches
+
+LEAST_COST = "least cost"
+
+
+class Gap(NamedTuple):
+    """How far a size is from one goal. The `excess` is below 0 where the goal is met."""
+
+    name: str
+    excess: float
+    """ln(risk/target)."""
+    error: float
+    slope: Callable[[], Estimate]
+    """∂excess/∂ln(size). It is worked out only for the goal that governs."""
+
+
+class Plan(NamedTuple):
+    """The design problem of one case."""
+
+    variable: str
+    start: float
+    reach: float
+    """The factor by which the size may differ from `start`."""
+    at: Callable[[float], Any]
+    """The case at a size."""
+    gaps: Callable[[Any, int, Stop], tuple[Sequence[Gap], int]]
+    """A prepared case, a seed and a stop to each gap and the samples spent."""
+    goals: Mapping[str, float]
+    """The greatest value of each risk, by its label among the rows of the study's result."""
+    warnings: tuple[str, ...] = ()
+    """Of a target that may not mean what the user takes it to."""
+
+
+def gap(name: str, risk: Estimate, target: float, derivative: Callable[[], Estimate]) -> Gap:
+    """`derivative` gives that of the risk with respect to ln(size)."""
+
+    def slope() -> Estimate:
+        found = derivative()
+        return replace(found, value=found.value / risk.value, std_error=found.std_error / risk.value)
+
+    return Gap(name, math.log(risk.value / target) if risk.value > 0 else -math.inf, risk.cov, slope)
+
+
+def in_log_size(frozen: Derivatives, risk: int, size: str) -> Callable[[], Estimate]:
+    """A risk's derivative with respect to the logarithm of the input at the key `size`, when it is asked for."""
+    return lambda: mean_of_batches(attrgetter(size)(frozen.case) * frozen.slopes(risk, [size])[:, 0])
+
+
+def pathwise_gaps(
+    derivatives: Callable[[Any, int, Stop], Derivatives], size: str, goals: Mapping[str, float]
+) -> Callable[[Any, int, Stop], tuple[list[Gap], int]]:
+    """The `gaps` of a plan whose goals are all among the risks that the study differentiates."""
+
+    def gaps(prepared: Any, seed: int, stop: Stop) -> tuple[list[Gap], int]:
+        frozen = derivatives(prepared, seed, stop)
+        found = [
+            gap(name, risk, goals[name], in_log_size(frozen, index, size))
+            for index, (name, risk) in enumerate(frozen.risks)
+            if name in goals
+        ]
+        return found, frozen.samples
+
+    return gaps
+
+
+def limit_goals(
+    target: LimitTarget, label: Callable[[float], str], expected_label: str, expected: float | None
+) -> tuple[list[float], dict[str, float]]:
+    """The limits to run, of which a study needs at least one, and the goals of a target on limits and on a mean."""
+    limits, goals = target.limit or [], dict[str, float]()
+    for limit, most in zip(limits, np.broadcast_to(target.probability or [], len(limits)).tolist(), strict=True):
+        goals[label(limit)] = min(most, goals.get(label(limit), 1.0))
+    if expected:
+        goals[expected_label] = expected
+    return limits or [min(max(expected or 0.0, 1e-4), 1e4)], goals

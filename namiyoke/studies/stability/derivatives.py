@@ -1,0 +1,104 @@
+"""A caisson's probability of failure as a smooth function of its model."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from namiyoke.cases.keys import drawn_once
+from namiyoke.models.stability import Caisson
+from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import Stream, generator
+from namiyoke.sampling.lifetime.compound import n_fold, n_fold_slope
+from namiyoke.sampling.lifetime.simulation import real_numbers
+from namiyoke.studies.derivatives import BATCHES, Derivatives, by_batch, rounds
+from namiyoke.studies.result import shortfall
+from namiyoke.studies.stability.estimation import Prepared, caisson_of, solve
+from namiyoke.studies.stability.lifetimes import Periods
+from namiyoke.studies.stability.probabilities import chances, proposal_for
+from namiyoke.studies.stability.result import IN_A_STORM, IN_A_YEAR, IN_ITS_LIFE
+
+_CHUNK = 2048
+
+
+class StabilityDerivatives(Derivatives):
+    """The risks are that of one storm and that of the life. The force accuracy is integrated out.
+
+    Where factors are drawn once, that of a year no longer follows from the storm's, and is a third.
+    """
+
+    def __init__(self, prepared: Prepared, seed: int, stop: Stop) -> None:
+        super().__init__(prepared.case)
+        result, self._once = solve(prepared, "importance", seed, stop), drawn_once(prepared.case)
+        rows = dict(result.rows())
+        self.risks = [(name, rows[name]) for name in (IN_A_STORM, IN_ITS_LIFE, *([IN_A_YEAR] if self._once else []))]
+        self.samples, self.fault = result.samples, shortfall(self.risks, stop, f"{result.samples:,} storms")
+        self._proposal = proposal_for(prepared.caisson, np.full(2, result.width))
+        self._seed, self._stop = seed, stop
+
+    def numbers(self, case: Any) -> np.ndarray:
+        """The storms in a year come before those in the life."""
+        return np.append(real_numbers(caisson_of(case)), [case.waves.rate, case.lifetime * case.waves.rate])
+
+    def values(self, case: Any) -> np.ndarray:
+        chance = np.asarray(np.mean([value for value, _ in self._in_a_storm(case)]))
+        if not self._once:
+            return np.array([chance, n_fold(chance, case.storms)])
+        periods = (case.storms, case.waves.rate)
+        return np.array([chance, *(np.mean([part[0][0] for part in self._in(case, n)]) for n in periods)])
+
+    def gradient(self, risk: int) -> np.ndarray:
+        storms, nothing = self.case.storms, np.zeros(BATCHES)
+        if risk and self._once:
+            rows = by_batch(list(self._in(self.case, storms if risk == 1 else self.case.waves.rate)))
+            return np.column_stack([rows[:, 2:], *((nothing, rows[:, 1]) if risk == 1 else (rows[:, 1], nothing))])
+        chance, slopes = self._here[:, 0], self._here[:, 1:]
+        if risk == 0:
+            return np.column_stack([slopes, nothing, nothing])
+        one_more = (1 - n_fold(chance.mean(), storms - 1)) * chance * (1 - chance.mean() / 2)
+        return np.column_stack([n_fold_slope(chance.mean(), storms) * slopes, nothing, one_more])
+
+    @cached_property
+    def _here(self) -> np.ndarray:
+        return by_batch(list(self._in_a_storm(self.case)))
+
+    def _in_a_storm(self, case: Any) -> Iterator[Any]:
+        return self._over_chunks(partial(_storm, jax.device_put(caisson_of(case))), _CHUNK, 3)
+
+    def _in(self, case: Any, storms: float) -> Iterator[Any]:
+        periods = Periods(self._once, math.ceil(storms + 0.5), first_failure=True)
+        return self._over_chunks(partial(_period, periods, jax.device_put(caisson_of(case)), storms), _CHUNK // 4, 6)
+
+    def _over_chunks(self, function: Any, size: int, usual: int) -> Iterator[Any]:
+        def chunk(index: int) -> Any:
+            u = self._proposal.sample(generator(self._seed, Stream.DERIVATIVES, index), size)
+            return function(u, np.exp(self._proposal.log_weight(u)) / size)
+
+        return map_chunks(chunk, range(BATCHES * rounds(self._stop, usual)))
+
+
+@kernel
+@jax.value_and_grad
+def _storm(caisson: Caisson, u: Array, weights: Array) -> Array:
+    widths = jnp.atleast_1d(caisson.breakwater.width)
+    return weights @ jax.vmap(lambda point: chances((caisson, widths), point)[0, 2])(u)
+
+
+@partial(kernel, static=("periods",))
+def _period(periods: Periods, caisson: Caisson, storms: Array, u: Array, weights: Array) -> Any:
+    """The probability in that many storms, what one more storm adds to it, and its gradient."""
+
+    def risk(caisson: Caisson) -> tuple[Array, Array]:
+        fewer = jnp.maximum(storms - 0.5, 0)
+        inputs = caisson, jnp.atleast_1d(caisson.breakwater.width), jnp.stack([storms, fewer, fewer + 1])
+        here, below, above = weights @ jax.vmap(lambda point: periods(inputs, point)[0])(u)
+        return here, above - below
+
+    return jax.value_and_grad(risk, has_aux=True)(caisson)

@@ -1,0 +1,122 @@
+"""From a stability case to its result."""
+
+import math
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+
+from namiyoke.cases.keys import drawn_once
+from namiyoke.cases.schema import Conflict
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD
+from namiyoke.models.stability import MODES, Caisson
+from namiyoke.probability.estimate import Estimate, exact
+from namiyoke.runtime.stopping import Stop
+from namiyoke.studies import section
+from namiyoke.studies.offshore import distribution, return_value
+from namiyoke.studies.result import provenance, shortfall
+from namiyoke.studies.stability.case import StabilityCase
+from namiyoke.studies.stability.checks import no_such_surge
+from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
+from namiyoke.studies.stability.lifetimes import over_periods
+from namiyoke.studies.stability.probabilities import first_order, proposal_for, sampled
+from namiyoke.studies.stability.result import IN_A_YEAR, IN_ITS_LIFE, StabilityResult, labelled
+
+RATIOS = np.linspace(0.5, 1.5, 21)
+"""Of the curve's widths to the design width."""
+
+
+@dataclass(frozen=True)
+class Prepared(section.Section):
+    """A case made ready for the model."""
+
+    caisson: Caisson
+
+
+def prepare(case: StabilityCase) -> Prepared:
+    """Find the design level, and size the section at it."""
+    surge, level = distribution(case.surge) if case.surge else None, case.site.tide_range
+    if surge is not None:
+        level += (rise := float(return_value(surge, DESIGN_RETURN_PERIOD, case.waves.rate)))
+        if not 0 <= rise <= 20:
+            raise case.fault("surge.scale", f"it gives a 50-year surge of {rise:.3g} m; must be from 0 to 20 m")
+        try:
+            case.caisson.check_crest(level, "high tide plus the 50-year surge")
+        except Conflict as conflict:
+            raise case.fault(conflict.key, str(conflict)) from None
+    sized = section.prepare(case, level, models_overturning=True)
+    sized = replace(sized, warnings=(*sized.warnings, *no_such_surge(level - case.site.tide_range)))
+    return Prepared(**vars(sized), caisson=Caisson(sized.breakwater, case.site.tide_range, surge))
+
+
+def caisson_of(case: StabilityCase) -> Caisson:
+    """That of a case with its own width and crest, on which the design level has no effect."""
+    surge = None if case.surge is None else distribution(case.surge)
+    return Caisson(section.breakwater_of(case, 0.0), case.site.tide_range, surge)
+
+
+def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityResult:
+    """Estimate the case's width and the curve together. Every method also gives FORM at the case's width."""
+    case, notes = prepared.case, []
+    design_width = prepared.design_width if prepared.design_width <= 1e4 else case.caisson.width
+    widths = np.append(case.caisson.width, RATIOS * design_width)
+    form, spent = first_order(prepared.caisson, case.caisson.width)
+    if method == "form":
+        solved = [first_order(prepared.caisson, width) for width in widths[1:].tolist()]
+        estimates = [[exact(mode.pf) for mode in modes.values()] for modes in (form, *(modes for modes, _ in solved))]
+        spent += sum(calls for _, calls in solved)
+        notes.append("FORM's probabilities are those of tangent planes; a std_error of 0 does not make them exact")
+    else:
+        estimates, spent = _sampled(prepared, widths, method, seed, stop)
+    own, *curve = priced(case, widths, estimates)
+
+    if method == "form":
+        lost = [item.width for item in (own, *curve) if math.isnan(item.failure_probability.value)]
+        reason = f"FORM found no design point at a width of {lost[0]:.2f} m; use importance" if lost else ""
+    else:
+        costed = [(f"P(either) at {item.width:.2f} m", item.failure_probability) for item in curve]
+        pursued = labelled(own) + (costed if method != "crude" else [])
+        if drawn_once(case):
+            pursued += [(IN_ITS_LIFE, own.encounter_probability), (IN_A_YEAR, own.annual_failure_probability)]
+        reason = shortfall(pursued, stop, f"{spent:,} storms")
+        notes += [f"FORM found no design point for {mode}" for mode in MODES if math.isnan(form[mode].beta)]
+    cheapest, lowest = least_cost(case, curve, own)
+    steps = []
+    if design_width != prepared.design_width:
+        steps.append("no width meets the safety factor, so the curve is around the case's own width")
+    if cheapest <= 1.0001 * widths.min() or cheapest >= 0.9999 * widths.max():
+        notes.append(
+            "the least cost is at an end of the widths tried, and may lie beyond it; `design` searches further"
+        )
+    built, mended = jax.tree.map(float, quantities(layout(case, own.width)))
+    return StabilityResult(
+        **provenance(case, method, seed, stop, spent, reason),
+        **vars(own),
+        warnings=tuple(notes),
+        steps=tuple(steps),
+        design_width=design_width,
+        crest_level=case.caisson.crest_level,
+        design_level=float(prepared.breakwater.tide),
+        design_wave=prepared.design,
+        form=form,
+        quantities=built,
+        repair_quantities=mended,
+        curve=tuple(curve),
+        least_cost_width=cheapest,
+        least_cost=lowest,
+    )
+
+
+def _sampled(
+    prepared: Prepared, widths: np.ndarray, method: str, seed: int, stop: Stop
+) -> tuple[list[list[Estimate]], int]:
+    """A storm's three estimates at each width, then the year's and the life's if they do not follow from those."""
+    case, caisson = prepared.case, prepared.caisson
+    proposal = None if method == "crude" else proposal_for(caisson, widths)
+    if not drawn_once(case):
+        return sampled(caisson, widths, proposal, seed, stop)
+    storms, spent = sampled(caisson, widths, proposal, seed, replace(stop.part(0, 2), trace=stop.trace))
+    periods, more = over_periods(
+        case, caisson, widths, proposal, seed, replace(stop.part(1, 2), budget=stop.budget - spent)
+    )
+    return [[*first, *second] for first, second in zip(storms, periods, strict=True)], spent + more

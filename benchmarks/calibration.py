@@ -9,7 +9,7 @@ from pathlib import Path
 
 from timing import heading, once, row, table
 
-from namiyoke.studies.cases import template
+from namiyoke.studies.registry import template
 
 DATA = Path(__file__).parent.parent / "examples" / "data"
 

@@ -43,7 +43,7 @@ def armor(count: int = 10**5) -> None:
             )
 
     simulating, whole, *theirs = medians(
-        lambda: list(lifetimes.chunks(prepared.armor, prepared.case.storms, 0, count)),
+        lambda: list(lifetimes.chunks(prepared.armor, prepared.case.storms, (), 0, count, {})),
         lambda: ny.run(case, **options),
         lambda: with_numpy(1),
         lambda: with_numpy(os.cpu_count()),

@@ -7,7 +7,7 @@ from pathlib import Path
 from PIL import Image
 
 import namiyoke as ny
-from namiyoke.studies.cases import template
+from namiyoke.studies.registry import template
 
 ROOT = Path(__file__).parent.parent
 

@@ -12,8 +12,8 @@ import sampling_runs as runs
 import xarray as xr
 
 import namiyoke as ny
-from namiyoke.report.markdown import table
 from namiyoke.plotting.style import log_scale, panels, series
+from namiyoke.report.markdown import table
 
 DOCS = Path(__file__).parent.parent / "docs"
 PAPER = {"crude": 15.98, "IS1": 3.58, "IS2": 1.83}

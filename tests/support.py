@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 
 import namiyoke as ny
 from namiyoke.cli.main import app
-from namiyoke.studies.cases import SCHEMAS, template
+from namiyoke.studies import BUILT_IN
+from namiyoke.studies.registry import template
 
 # Names of sites that a page, a spreadsheet, a plot, a path or a terminal could misread.
 NAMES = ["<script>alert(1)</script>", "=1+1", "$x_$ [red]", "../../北\x1b[2J", "007"]
@@ -25,7 +26,7 @@ def table(name):
 
 def case(example="nagao-01", /, **changes):
     """The tables of an example, or of a study's template. `site__depth=3` sets site.depth, and None removes a key."""
-    tables = tomllib.loads(template(example) if example in SCHEMAS else ny.example(example).read_text("utf-8"))
+    tables = tomllib.loads(template(example) if example in BUILT_IN else ny.example(example).read_text("utf-8"))
     for path, value in changes.items():
         *parents, key = path.split("__")
         place = tables

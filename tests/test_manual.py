@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from namiyoke.cases.schema import value_keys
-from namiyoke.studies.cases import SCHEMAS
+from namiyoke.studies import BUILT_IN
+from namiyoke.studies.registry import schema_named
 
 whole = pytest.mark.whole
 ROOT = Path(__file__).parent.parent
@@ -91,11 +92,11 @@ def test_the_readme_and_then_a_wheel_and_a_git_install(tmp_path):
         assert json.loads(printed)["exceedance"][1]["value"] == pytest.approx(0.0268, rel=0.04)
 
 
-@pytest.mark.parametrize("study", SCHEMAS)
+@pytest.mark.parametrize("study", BUILT_IN)
 def test_every_key_is_in_the_manual_or_the_template(study):
     template = (ROOT / "namiyoke" / "studies" / study / "template.toml").read_text("utf-8")
     words = set(re.findall(r"\w+", template + "".join(page.read_text("utf-8") for page in PAGES)))
-    assert [key for key in value_keys(SCHEMAS[study]) if not set(key.split(".")) <= words] == []
+    assert [key for key in value_keys(schema_named(study)) if not set(key.split(".")) <= words] == []
 
 
 @pytest.mark.parametrize("page", EVERY_PAGE, ids=lambda page: page.name)

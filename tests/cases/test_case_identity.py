@@ -9,7 +9,7 @@ import namiyoke as ny
 from namiyoke.cases import identity
 from namiyoke.cases.identity import case_identity
 from namiyoke.cases.schema import Case, Table, validate
-from namiyoke.studies.cases import SCHEMAS
+from namiyoke.studies import BUILT_IN
 
 
 class Factor(Table):
@@ -49,7 +49,7 @@ def test_a_later_key_counts_only_where_it_differs_from_its_default(identity_of):
     assert changed["uncertainty"] == factors | {"friction": {"bias": 1.06, "drawn": "storm"}}
 
 
-@pytest.mark.parametrize("study", SCHEMAS)
+@pytest.mark.parametrize("study", BUILT_IN)
 def test_an_identity_is_its_case(study):
     loaded = ny.load_case(case(study))
     assert ny.load_case(case_identity(loaded)) == loaded

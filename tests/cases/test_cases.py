@@ -8,7 +8,7 @@ import pytest
 from support import case, table
 
 import namiyoke as ny
-from namiyoke.studies.cases import template
+from namiyoke.studies.registry import template
 
 TEXT = template("sliding").replace("Nagao 2009, case 1", "防波堤")
 

@@ -15,9 +15,9 @@ import namiyoke as ny
 from namiyoke.files import dates, records, sheets
 from namiyoke.files.numbers import number
 from namiyoke.studies.armor.calibration import COLUMNS
-from namiyoke.studies.cases import template
 from namiyoke.studies.observations import Rows
 from namiyoke.studies.overrides import read_rows
+from namiyoke.studies.registry import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::namiyoke.InputWarning")
 every_form = pytest.mark.parametrize("form", [None, *FORMS])

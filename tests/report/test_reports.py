@@ -11,7 +11,7 @@ from support import NAMES, case, command
 
 import namiyoke as ny
 from namiyoke.files.output import write
-from namiyoke.workflows.curves import exceedance_curve
+from namiyoke.studies.sliding.plots import exceedance_curve
 
 NAME = "<script>document.title='run'</script> =1+1 $x_$ [red] {{ 7*7 }} ../北"
 
@@ -76,7 +76,7 @@ def test_the_section_is_to_scale_and_the_curve_passes_through_the_results(slidin
         result.width,
         pytest.approx(16 + 5.89),
     )
-    curve = exceedance_curve(result)
+    curve = [item for item in exceedance_curve(result) if item.cov < 0.3]  # those that are drawn
     for item in result.exceedance:
         assert max(p.value for p in curve if p.limit > 1.01 * item.limit) < item.value
         assert min(p.value for p in curve if p.limit < 0.99 * item.limit) > item.value

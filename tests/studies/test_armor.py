@@ -13,9 +13,9 @@ from support import assert_close_in_errors, assert_near_reference, case, central
 
 import namiyoke as ny
 from namiyoke.models import physics
-from namiyoke.models.armor import weather
+from namiyoke.models.armor import storm
 from namiyoke.probability.standard_space import run_at
-from namiyoke.studies.armor.lifetimes import weathers
+from namiyoke.studies.armor.lifetimes import storms_at
 from namiyoke.workflows.run import prepare
 
 
@@ -92,8 +92,8 @@ def test_single_precision_weather_has_five_digits(waves):
     u = np.random.default_rng(0).uniform(-2, 6, (5, 4096))
     draws = (ndtr(-u[[0, 2]]).astype(np.float32), u[[1, 3, 4]].astype(np.float32))
     with jax.enable_x64(False):
-        rough = weathers(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor), *draws)
-    exact = jax.jit(lambda u: run_at(u, weather, armor, 4096))(u.ravel())
+        rough = storms_at(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor), *draws)
+    exact = jax.jit(jax.vmap(lambda point: run_at(point, storm, armor), in_axes=1))(u)
     assert rough[1].dtype == np.float32
     assert_allclose(rough, exact, rtol=2e-5, atol=1e-5)
 

@@ -21,6 +21,7 @@ from namiyoke.runtime.streams import stream_key
 from namiyoke.studies.section import prepare
 from namiyoke.studies.sliding import conditional, crude, wave_by_wave
 from namiyoke.studies.sliding.storm_integrals import Integrator
+from namiyoke.studies.sliding.storm_samples import LifeResults, independent_storms
 
 slow = pytest.mark.slow
 CERTAIN = {f"uncertainty__{name}": {"cov": 0.0} for name in (*STORM_VARIABLES[1:], "force_accuracy")}
@@ -91,8 +92,8 @@ def test_crude_agrees_with_a_second_implementation():
 @pytest.mark.parametrize("name", ["slides in most lifetimes", "impulsive", "shallow water", "no scatter"])
 def test_the_single_precision_screen_loses_no_wave(name):
     breakwater, key = prepare(ny.load_case(SITES[name])).breakwater, stream_key(0)
-    storms = wave_by_wave.storms_at(breakwater, 1.5 * np.random.default_rng(0).standard_normal((wave_by_wave.CHUNK, 7)))
-    force = breakwater.uncertainty["force_accuracy"]
+    u = 1.5 * np.random.default_rng(0).standard_normal((wave_by_wave.CHUNK, 7))
+    storms, force = wave_by_wave.storms_at(breakwater, u)
     screened, _ = wave_by_wave.storm_sliding(storms, force, key)
     owners = np.arange(200)
     waves = np.stack(np.meshgrid(owners, np.arange(2560), indexing="ij"), axis=-1).astype(np.uint32)
@@ -110,12 +111,17 @@ def test_the_single_precision_screen_loses_no_wave(name):
 def test_refining_the_rule_moves_nothing_from_a_centimetre_to_ten_metres(example):
     """The same storms under the default rule, and with 8 times the nodes and twice the terms, averaged over seeds."""
     section = prepare(ny.load_case(case(example, limits__sliding=[0.01, 0.3, 10.0])))
-    integrator, lifetime = Integrator(section.breakwater, (0.01, 0.3, 10.0)), conditional.Lifetime(1.0, 50.0, 3)
-    proposal, _ = conditional._proposal(integrator, lifetime)
+    integrator, results = Integrator(section.breakwater, (0.01, 0.3, 10.0)), LifeResults(1.0, 50.0, 3)
+    proposal, _ = conditional._proposal(integrator, results, len(STORM_VARIABLES))
+
+    def risk(rule, seed):
+        looks = independent_storms(rule, results, proposal, seed, 2048)
+        return conditional._estimate(looks, rule, results, Stop(0.01, 2048), 0)[0]
+
     gaps = []
     for seed in range(6):
         rules = (integrator, replace(integrator, copies=8, term_blocks=2))
-        coarse, fine = (conditional._estimate(rule, lifetime, proposal, seed, Stop(0.01, 2048), 0)[0] for rule in rules)
+        coarse, fine = (risk(rule, seed) for rule in rules)
         gaps.append(
             [(a.value - b.value) / a.std_error for a, b in zip(coarse.exceedance, fine.exceedance, strict=True)]
         )

@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 
 import namiyoke as ny
 from namiyoke.cli.main import app
-from namiyoke.studies.cases import SCHEMAS, template
+from namiyoke.studies import BUILT_IN
+from namiyoke.studies.registry import template
 
 KEYS = {
     "armor": {"mass", "design_wave_height", "expected_damage", "damage_std", "exceedance", "lifetimes"},
@@ -27,7 +28,7 @@ KEYS = {
 }
 
 
-@pytest.mark.parametrize("study", SCHEMAS)
+@pytest.mark.parametrize("study", BUILT_IN)
 def test_a_commented_key_in_a_template_is_its_default(study):
     filled = re.sub(r"(?m)^# (?=(?!unit_weight)\w+ = )", "", template(study))
     assert filled != template(study)

@@ -19,8 +19,8 @@ import namiyoke as ny
 from namiyoke.inference.bayes.nuts import Effort, run_nuts
 from namiyoke.inference.bayes.storage import arviz
 from namiyoke.runtime.stopping import Stop
-from namiyoke.studies.cases import study_of
-from namiyoke.studies.evidence import last_digit, with_priors
+from namiyoke.studies.calibration import last_digit
+from namiyoke.studies.registry import study_of
 from namiyoke.workflows.run import prepare
 
 slow = pytest.mark.slow
@@ -31,7 +31,8 @@ ROWS = {"section": ["a", "b", "a"], "wave_height": [5.5, 4.6, 5.0], "waves": [10
 
 def evidence(tables, observations):
     loaded = ny.load_case(tables)
-    return study_of(loaded, "calibration").evidence(prepare(with_priors(loaded)), observations, 0, None)
+    calibration = study_of(loaded).calibration()
+    return calibration.observed(prepare(calibration.with_priors(loaded)), observations, 0, None)
 
 
 def log_likelihood(found, **values):

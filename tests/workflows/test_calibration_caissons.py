@@ -46,7 +46,7 @@ def test_the_sliding_likelihood_against_every_wave(example, height, limit):
     b = b._replace(
         offshore=ny.Weibull(shape=1.0, scale=1e-9, location=height), tide=0.3, uncertainty=b.uncertainty | own
     )
-    storms = storms_at(b, np.random.default_rng(0).standard_normal((60_000, 7)))
+    storms, _ = storms_at(b, np.random.default_rng(0).standard_normal((60_000, 7)))
     slid = storm_sliding(storms, Factor(BIASES[1], 0.19 * BIASES[1]), stream_key(0))[0]
     edges = class_edges(limit, 1e-3)[1:]
     for chance, value in zip(chances, seen, strict=True):

@@ -9,14 +9,14 @@ from support import assert_close_in_errors, case, table
 from typer.testing import CliRunner
 
 import namiyoke as ny
+from namiyoke.cases.keys import changed
 from namiyoke.cli.main import app
 from namiyoke.models.force_balance import design_storm
 from namiyoke.runtime.stopping import Stop
+from namiyoke.studies.registry import study_of
+from namiyoke.studies.sliding.partial_factors import load_sites
 from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_sliding
-from namiyoke.studies.smooth import smooth
 from namiyoke.studies.stability import costs, probabilities
-from namiyoke.cases.keys import changed
-from namiyoke.studies.overrides import load_sites
 from namiyoke.workflows.run import prepare
 
 slow, whole = pytest.mark.slow, pytest.mark.whole
@@ -153,13 +153,11 @@ SURGE = {"distribution": "gumbel", "scale": 0.2, "location": 0.3}
 @whole
 def test_every_derivative_against_central_differences_on_common_numbers(tables):
     result, prepared = ny.sensitivity(tables, design_points=False), prepare(ny.load_case(tables))
-    frozen = smooth(prepared, 0, Stop(0.01, 10**7))
+    frozen = study_of(prepared.case).derivatives(prepared, 0, Stop(0.01, 10**7))
     assert len(result.inputs) >= 18
 
     def risks(key, value):
-        moved = prepare(changed(prepared.case, {key: value}))
-        model = next(getattr(moved, name) for name in ("armor", "caisson", "breakwater") if hasattr(moved, name))
-        return frozen.values(model, moved.case.storms)
+        return frozen.values(changed(prepared.case, {key: value}))
 
     for key, value in result.inputs.items():
         step = 0.004 * value

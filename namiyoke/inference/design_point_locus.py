@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture, leading_axes
 
 SPACING = 0.4
 RADII = SPACING * np.arange(1, 32)
@@ -72,12 +72,7 @@ class Loci:
         middle = slices.shares @ self.centres[kept]
         defensive = Mixture([Gaussian.round(0 * middle), Gaussian.round(middle, 1.5)])
 
-        directions = _unit(self.centres[kept])
-        relevance = np.diag(slices.shares @ directions**2)
-        radial = slices.shares @ directions
-        relevance += np.outer(radial, radial)
-        basis = np.linalg.eigh(relevance)[1][:, ::-1]
-        basis[:, 0] *= np.copysign(1, basis[:, 0] @ radial)
+        basis = leading_axes(self.centres[kept], slices.shares)
         return LocusProposal(Mixture.blend((1 - _DEFENSIVE, slices), (_DEFENSIVE, defensive)), basis)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, ndtri, softmax
 
-from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture, leading_axes
 from namiyoke.sampling.sobol_points import SobolPoints
 
 _DEFENSIVE = 0.1  # the share of the storms that are drawn as they come, for a weak structure fails in any storm
@@ -49,18 +49,24 @@ class StormsGivenStructure:
     once: Sequence[int]
 
     def draw(self, structures: Gaussian, cube: np.ndarray, storms: int, extra: int, rng: np.random.Generator) -> Nest:
-        """A structure from each row of the unit `cube`, with `storms` in each half, and `extra` more coordinates."""
+        """A structure from each point of the `cube`, with `storms` in each half, and `extra` more coordinates.
+
+        The unit `cube` has the shape (groups, structures, variables). The groups are independent of each other.
+        """
         once, (rest, *_) = list(self.once), self._parts
-        own = structures.place(ndtri(cube))
-        points = SobolPoints(1 + len(rest) + extra, 2 * len(own), rng).take(storms).reshape(len(own), 2 * storms, -1)
+        own, groups = structures.place(ndtri(cube.reshape(-1, len(once)))), len(cube)
+        # Each structure of a group takes the next block of one sequence, so that their errors largely cancel.
+        sobol = SobolPoints(len(rest) + extra, 2 * groups, rng)
+        points = sobol.take(len(own) // groups * storms).reshape(groups, 2, -1, storms, len(rest) + extra)
+        points = points.swapaxes(1, 2).reshape(len(own), 2 * storms, -1)
         # The extra coordinates come early, where a Sobol sequence is at its most even.
-        spare = slice(min(3, 1 + len(rest)), min(3, 1 + len(rest)) + extra)
+        spare = slice(min(3, len(rest)), min(3, len(rest)) + extra)
         values, weights = self._place(own, np.delete(points, spare, axis=-1))
         u = np.empty((*weights.shape, len(once) + len(rest)))
         u[..., once], u[..., rest] = own[:, None], values
         shape = (len(own), 2, storms)
         return Nest(
-            np.exp(-structures.log_ratio(own)),
+            np.exp(Mixture([structures]).log_weight(own)),
             u.reshape(*shape, -1),
             points[..., spare].reshape(*shape, extra),
             weights.reshape(shape),
@@ -74,15 +80,17 @@ class StormsGivenStructure:
     @cached_property
     def _parts(self) -> tuple[np.ndarray, ...]:
         """The other variables, and then for each component: its centre, its covariance, and the regression of the
-        others on the structure's own with the Cholesky factor of what is left."""
+        others on the structure's own with a square root of what is left (after that of the model itself)."""
         parts, once = self.mixture.components, list(self.once)
         identity = np.eye(len(parts[0].centre))
         roots = np.array([part.place(identity) - part.centre for part in parts])
         covariance, rest = roots.transpose(0, 2, 1) @ roots, np.delete(np.arange(len(identity)), once)
         own, cross = covariance[:, once][:, :, once], covariance[:, rest][:, :, once]
         regression = cross @ np.linalg.inv(own)
-        left = np.linalg.cholesky(covariance[:, rest][:, :, rest] - regression @ cross.transpose(0, 2, 1))
-        return rest, np.array([part.centre for part in parts]), own, regression, left
+        variances, axes = np.linalg.eigh(covariance[:, rest][:, :, rest] - regression @ cross.transpose(0, 2, 1))
+        left = np.concatenate([np.eye(len(rest))[None], axes * np.sqrt(variances)[:, None] @ axes.transpose(0, 2, 1)])
+        centres = np.array([part.centre for part in parts])
+        return rest, centres, own, regression, left @ leading_axes(centres[:, rest], self.mixture.shares)
 
     def _place(self, own: np.ndarray, cube: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each structure, its rows of the unit cube as the other variables, and their importance weights."""
@@ -93,10 +101,13 @@ class StormsGivenStructure:
         means = centres[:, rest] + np.einsum("kij,skj->ski", regression, offset)
         shares = np.column_stack([np.full(len(own), _DEFENSIVE), (1 - _DEFENSIVE) * shares])
         means = np.concatenate([np.zeros_like(means[:, :1]), means], axis=1)
-        roots = np.concatenate([np.eye(len(rest))[None], roots])
 
-        chosen = (cube[..., :1] > np.cumsum(shares, axis=1)[:, None, :-1]).sum(axis=-1)
-        u = np.take_along_axis(means, chosen[..., None], 1) + (roots[chosen] @ ndtri(cube[..., 1:, None]))[..., 0]
+        ends = np.cumsum(shares, axis=1)
+        chosen = (cube[..., :1] > ends[:, None, :-1]).sum(axis=-1)
+        # What is left of the coordinate that chose the component runs outwards through it.
+        through = 1 - (np.take_along_axis(ends, chosen, 1) - cube[..., 0]) / np.take_along_axis(shares, chosen, 1)
+        z = ndtri(np.concatenate([through.clip(1e-12, 1 - 1e-12)[..., None], cube[..., 1:]], axis=-1))
+        u = np.take_along_axis(means, chosen[..., None], 1) + (roots[chosen] @ z[..., None])[..., 0]
         inverse = np.linalg.inv(roots)
         scores = (u @ inverse.reshape(-1, len(rest)).T).reshape(*chosen.shape, len(roots), -1)
         scores -= np.einsum("kij,skj->ski", inverse, means)[:, None]

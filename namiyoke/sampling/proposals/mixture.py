@@ -95,3 +95,12 @@ class Mixture:
         ratios = self.log_ratios(u)
         top = ratios.max(axis=0)
         return -top - np.log(np.exp(ratios - top).sum(axis=0))
+
+
+def leading_axes(centres: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Orthonormal columns: outwards towards the `centres`, and then the other directions in order of importance."""
+    directions = centres / np.maximum(np.linalg.norm(centres, axis=-1, keepdims=True), 1e-300)
+    radial = shares @ directions
+    axes = np.linalg.eigh(np.diag(shares @ directions**2) + np.outer(radial, radial))[1][:, ::-1]
+    axes[:, 0] *= np.copysign(1, axes[:, 0] @ radial)
+    return axes

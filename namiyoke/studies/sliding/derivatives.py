@@ -44,7 +44,7 @@ class SlidingDerivatives(Derivatives):
         rng, self._nest = generator(seed, Stream.DERIVATIVES), None
         if isinstance(proposal, NestedProposal):
             cube = SobolPoints(len(proposal.storms.once), BATCHES, rng).take(rounds(stop, _STRUCTURES))
-            self._nest = nest = proposal.draw(cube.reshape(-1, cube.shape[-1]), BACKWARD, rng)
+            self._nest = nest = proposal.draw(cube, BACKWARD, rng)
             (self._u, self._shifts), self._weights = nest.flat(), nest.storm_weights.ravel()
         else:
             sobol = SobolPoints(len(proposal.basis) + 2, BATCHES, rng)

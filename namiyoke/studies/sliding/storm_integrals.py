@@ -43,7 +43,7 @@ class Integrator:
     """Of the lattice over one wave."""
     term_blocks: int = 1
     """Of the Laplace transform."""
-    storms_in_half: int = 64
+    storms_in_half: int = 16
     """Of each structure's, where factors are drawn once."""
 
     def __call__(self, u: np.ndarray, shifts: np.ndarray) -> np.ndarray:

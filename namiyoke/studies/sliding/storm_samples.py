@@ -128,7 +128,7 @@ class NestedProposal:
         found, own, terms = cls(storms.marginal(), storms), [], []
         for pilot in range(2):
             rng = generator(seed, Stream.SEARCH, pilot)
-            nest = found.draw(SobolPoints(len(once), 1, rng).take(_PILOT_STRUCTURES)[0], _PILOT_STORMS, rng)
+            nest = found.draw(SobolPoints(len(once), 1, rng).take(_PILOT_STRUCTURES), _PILOT_STORMS, rng)
             values = results(nest.halves(integrator(*nest.flat())).mean(axis=1))
             own.append(nest.u[:, 0, 0, list(once)])
             terms.append(nest.structure_weights[:, None] * values[:, 2:])
@@ -136,7 +136,7 @@ class NestedProposal:
         return found, 4 * _PILOT_STRUCTURES * _PILOT_STORMS
 
     def draw(self, cube: np.ndarray, half: int, rng: np.random.Generator) -> Nest:
-        """A structure from each row of the unit `cube`, with twice `half` storms."""
+        """A structure from each point of the `cube` of each group, with twice `half` storms."""
         return self.storms.draw(self.structures, cube, half, 2, rng)
 
 
@@ -152,7 +152,7 @@ def storms_of_structures(
     while not points or budget // each > points:
         count = max(min(points or 4, _BATCH // each, budget // each - points), 1)
         rng = generator(seed, Stream.SAMPLES, 1, points)
-        nest = proposal.draw(sobol.take(count).reshape(scramblings * count, -1), half, rng)
+        nest = proposal.draw(sobol.take(count), half, rng)
         u, shifts = nest.flat()
         rows, weights = integrator(u, shifts), nest.structure_weights[:, None]
         halves = nest.halves(rows)

@@ -44,7 +44,7 @@ def test_json_is_the_python_result(command):
     ]
     assert [item["limit"] for item in document["exceedance"]] == [0.1, 0.3, 1.0]
     assert all(item["std_error"] <= 0.005 * item["value"] for item in document["exceedance"])
-    assert document["case"]["uncertainty"]["wave_accuracy"] == {"bias": 0.844, "cov": 0.147}
+    assert document["case"]["uncertainty"]["wave_accuracy"] == {"bias": 0.844, "cov": 0.147, "drawn": "storm"}
 
 
 def test_the_table_shows_a_name_as_it_is(command):

@@ -9,7 +9,7 @@ from scipy.stats import gaussian_kde
 from namiyoke.inference.extremes.goda import plotting_positions
 from namiyoke.inference.extremes.sample import reduced
 from namiyoke.plotting.style import COLOURS, WIDE, error_bars, literal, log_scale, panels, series
-from namiyoke.workflows.calibration.risk import calibration_of
+from namiyoke.workflows.posterior_risk import calibration_of
 
 _MOST = 6  # parameters
 

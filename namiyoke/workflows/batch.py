@@ -18,7 +18,7 @@ from namiyoke.studies.cases import CaseSource, case_tables, validated
 from namiyoke.studies.overrides import Row, TableSource, read_rows
 from namiyoke.studies.registry import study_named, study_of
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, versions
-from namiyoke.workflows.calibration.risk import PosteriorSource, calibration_of, draws_of, posterior_for
+from namiyoke.workflows.posterior_risk import PosteriorSource, calibration_of, draws_of, posterior_for
 from namiyoke.workflows.run import Options, solved
 
 _UNLISTED = {"version", "seed", "target_cov", "seconds", "versions", "case", "posterior", "row", "overrides"}

@@ -15,7 +15,7 @@ from namiyoke.runtime.timing import stopwatch
 from namiyoke.studies.cases import CaseSource, load_case
 from namiyoke.studies.registry import choose, study_of
 from namiyoke.studies.result import plain
-from namiyoke.workflows.calibration.risk import PosteriorSource, posterior_for, solve_over
+from namiyoke.workflows.posterior_risk import PosteriorSource, posterior_for, solve_over
 
 FEWEST_SAMPLES = 1000
 

@@ -6,18 +6,26 @@ need a backward pass. The kernel holds a fifth of the probability on each side, 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal
-from namiyoke.sampling.lifetime.simulation import Lives, Simulator
+from namiyoke.sampling.lifetime.simulation import Lives, Outcomes, Simulator
 
 _BAND = 0.2
+KEPT = 12
+"""The first chunks stay in memory, for they set the kernel's width and are used again in every check."""
+
+
+class _Chunk(NamedTuple):
+    lives: Lives
+    weights: np.ndarray
+    outcomes: Outcomes
 
 
 @dataclass(frozen=True)
@@ -41,15 +49,15 @@ class Pathwise:
     seed: Sequence[int]
     chunks: int
     union: bool = False
+    _kept: dict[int, _Chunk] = field(default_factory=dict, repr=False)
 
     def values(self, nearby: Simulator) -> np.ndarray:
         """The smoothed risk of a nearby lifetime."""
-        simulator, width = self.simulator, self._half_width
+        width = self._half_width
 
-        def risk(lives: Lives, weights: np.ndarray, _: np.random.Generator) -> np.ndarray:
-            if self.union:
-                weights = weights * self._alone(simulator(lives).totals)
-            return weights @ self._smoothed(nearby, nearby(lives).totals, width)
+        def risk(chunk: _Chunk, _: int) -> np.ndarray:
+            weights = chunk.weights * self._alone(chunk.outcomes.totals)
+            return weights @ self._smoothed(nearby, nearby(chunk.lives).totals, width)
 
         return self._rows(risk)
 
@@ -57,9 +65,9 @@ class Pathwise:
         """Of `values`, in the simulator's `numbers`."""
         simulator, width = self.simulator, self._half_width
 
-        def slopes(lives: Lives, weights: np.ndarray, _: np.random.Generator) -> np.ndarray:
+        def slopes(chunk: _Chunk, _: int) -> np.ndarray:
+            lives, weights, (totals, _) = chunk
             if self.limit is not None:
-                totals = simulator(lives).totals
                 x = self._excess(simulator, totals) / width
                 weights = weights * self._alone(totals) * 0.75 * (1 - x.clip(-1, 1) ** 2) / width
             within = np.flatnonzero(weights)
@@ -74,16 +82,21 @@ class Pathwise:
         """
         simulator, width, count = self.simulator, self._half_width, self.simulator.shape[1]
 
-        def loss(lives: Lives, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-            lives = lives._replace(occurs=np.ones_like(lives.occurs))
-            outcomes, rows = simulator(lives), np.arange(len(weights))
-            worst = outcomes.worst_storm[:, self.effect]
-            other = (worst + rng.integers(1, max(count, 2), len(rows))) % count
+        def loss(chunk: _Chunk, index: int) -> np.ndarray:
+            lives, weights, outcomes = chunk
+            if not lives.occurs.all():
+                lives = lives._replace(occurs=np.ones_like(lives.occurs))
+                outcomes = simulator(lives)
+            worst, rows = outcomes.worst_storm[:, self.effect], np.arange(len(weights))
+            other = (worst + generator(*self.seed, index, 1).integers(1, max(count, 2), len(rows))) % count
             losses = self._smoothed(simulator, outcomes.totals, width)
             for left_out, share in ((worst, 1 / count), (other, 1 - 1 / count)):
-                occurs = lives.occurs.copy()
-                occurs[rows, left_out] = False
-                without = simulator(lives._replace(occurs=occurs)).totals
+                if left_out is other and simulator.is_worst(self.effect) and count > 1:
+                    without = outcomes.totals  # only the worst storm matters
+                else:
+                    occurs = lives.occurs.copy()
+                    occurs[rows, left_out] = False
+                    without = simulator(lives._replace(occurs=occurs)).totals
                 losses = losses - share * self._smoothed(simulator, without, width)
             return weights * self._alone(outcomes.totals) @ losses
 
@@ -95,10 +108,10 @@ class Pathwise:
         if self.limit is None:
             return 1.0
 
-        def excesses(lives: Lives, weights: np.ndarray, _: np.random.Generator) -> np.ndarray:
-            return np.stack([self._excess(self.simulator, self.simulator(lives).totals), weights])
+        def excesses(chunk: _Chunk, _: int) -> np.ndarray:
+            return np.stack([self._excess(self.simulator, chunk.outcomes.totals), chunk.weights])
 
-        excess, weights = np.hstack(list(self._over_chunks(excesses, min(self.chunks, 12))))
+        excess, weights = np.hstack(list(self._over_chunks(excesses, min(self.chunks, KEPT))))
         rarer = min(weights[excess > 0].sum(), weights[excess <= 0].sum())
         reaches = []
         for side in (excess > 0, excess <= 0):
@@ -125,13 +138,18 @@ class Pathwise:
                 alone *= totals[:, limit.effect] <= limit.value
         return alone
 
-    def _rows(self, function: Callable[[Lives, np.ndarray, np.random.Generator], Any]) -> np.ndarray:
+    def _rows(self, function: Callable[[_Chunk, int], Any]) -> np.ndarray:
         return np.array(list(self._over_chunks(function, self.chunks)))
 
-    def _over_chunks(self, function: Callable[..., Any], chunks: int) -> Iterator[Any]:
-        def chunk(index: int) -> Any:
-            rng, size = generator(*self.seed, index), self.simulator.chunk
-            lives, log_weights = self.proposal.sample(self.simulator, rng, size)
-            return function(lives, np.exp(log_weights) / size, rng)
+    def _over_chunks(self, function: Callable[[_Chunk, int], Any], chunks: int) -> Iterator[Any]:
+        return map_chunks(lambda index: function(self._chunk(index), index), range(chunks))
 
-        return map_chunks(chunk, range(chunks))
+    def _chunk(self, index: int) -> _Chunk:
+        if index in self._kept:
+            return self._kept[index]
+        size = self.simulator.chunk
+        lives, log_weights = self.proposal.sample(self.simulator, generator(*self.seed, index), size)
+        chunk = _Chunk(lives, np.exp(log_weights) / size, self.simulator(lives))
+        if index < KEPT:
+            self._kept[index] = chunk
+        return chunk

@@ -15,13 +15,13 @@ from namiyoke.runtime.streams import Stream
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.lifetime.cross_entropy import fit_proposal
 from namiyoke.sampling.lifetime.estimators import RARE, Estimates, needs_one_storm
-from namiyoke.sampling.lifetime.pathwise import Pathwise
+from namiyoke.sampling.lifetime.pathwise import KEPT, Pathwise
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal
 from namiyoke.sampling.lifetime.simulation import Simulator, real_numbers
 from namiyoke.studies.derivatives import BATCHES, Derivatives, either_side, rounds
 from namiyoke.studies.generic.declaration import opened
 
-_LIVES = 16_384  # in a batch, for a target of 1%; they give an elasticity to about 1%
+_LIVES = 8192  # in a batch, for a target of 1%; they give an elasticity to between 1% and 2%
 _MOST_WORK = 2**23  # storms or waves in a batch
 _WIDE_STEP = 0.005  # of an input: enough lifetimes cross a jump within it, and an elasticity of 30 is off by 0.4%
 
@@ -55,7 +55,9 @@ class LifetimeDerivatives(Derivatives):
         self._sampled = sampled = simulator.one_storm if needs_one_storm(simulator) else simulator
         lives = min(_LIVES, _MOST_WORK // sampled.cost)
         self._chunks = BATCHES * rounds(stop, max(lives // sampled.chunk, 1))
-        self._proposal, self._parts = cache(self._fit), cache(self._pathwise)
+        self._proposal, self._parts, self._holds = cache(self._fit), cache(self._pathwise), cache(self._gradient_holds)
+        self._per_storm = cache(self._one_more_storm)
+        self._first_gradient = cache(lambda risk: self._first_chunks(risk).gradient())
 
     def numbers(self, case: Any) -> np.ndarray:
         parameters = opened(self._parameters(case))
@@ -63,7 +65,9 @@ class LifetimeDerivatives(Derivatives):
 
     def gradient(self, risk: int) -> np.ndarray:
         slopes = _in_batches(sum(part.gradient() for part in self._parts(risk)))
-        return np.column_stack([self._over_life(risk) * slopes, self._per_storm(risk)])
+        is_needed = any(column[-1] for column in self._columns.values())  # a size alone moves no storm
+        per_storm = self._per_storm(risk) if is_needed else np.zeros(BATCHES)
+        return np.column_stack([self._over_life(risk) * slopes, per_storm])
 
     def values(self, case: Any) -> np.ndarray:
         """The number of storms stays as it was."""
@@ -74,20 +78,28 @@ class LifetimeDerivatives(Derivatives):
         slopes = super().slopes(risk, keys)
         if self._whole.trusted:
             return slopes
-        few = [replace(part, chunks=BATCHES) for part in self._parts(risk)]
-        gradient, scale = sum(part.gradient() for part in few), self.risks[risk][1].value / self._over_life(risk)
+        # The union is made of its modes' own lifetimes, so their checks serve for it.
+        checked = [part.limit if part.union else risk for part in self._parts(risk)]
         for index, key in enumerate(keys):
-            column = self._column(key)
-            if not (moved := np.flatnonzero(column[:-1])).size:
-                continue
-            differences = self._differences(few, key)
-            misses = differences - gradient[:, moved] @ column[moved]  # type: ignore[index]
-            allowed = 0.02 * abs(differences.mean()) + 1e-3 * abs(scale / (attrgetter(key)(self.case) or 1))
-            # Noise may hide a jump that few lifetimes cross, so a noisy check is not passed either.
-            if not abs(misses.mean()) + misses.std() / BATCHES**0.5 <= allowed:
-                whole = self._over_life(risk) * _in_batches(self._differences(self._parts(risk), key))
-                slopes[:, index] = whole + (column[-1] * self._per_storm(risk) if column[-1] else 0.0)
+            if not all(self._holds(other, key) for other in checked):
+                slopes[:, index] = self._over_life(risk) * _in_batches(self._differences(self._parts(risk), key))
+                if storms := self._column(key)[-1]:
+                    slopes[:, index] += storms * self._per_storm(risk)
         return slopes
+
+    def _gradient_holds(self, risk: int, key: str) -> bool:
+        """Whether it agrees with a wide difference in that input, on the first chunks."""
+        column = self._column(key)
+        if not (moved := np.flatnonzero(column[:-1])).size:
+            return True
+        differences = self._differences([self._first_chunks(risk)], key)
+        misses = differences - self._first_gradient(risk)[:, moved] @ column[moved]
+        scale = self.risks[risk][1].value / self._over_life(risk) / (attrgetter(key)(self.case) or 1)
+        # Noise may hide a jump that few lifetimes cross, so a noisy check is not passed either.
+        return bool(abs(misses.mean()) + misses.std() / KEPT**0.5 <= 0.02 * abs(differences.mean()) + 1e-3 * abs(scale))
+
+    def _first_chunks(self, risk: int) -> Pathwise:
+        return replace(self._parts(risk)[0], chunks=KEPT)
 
     def _differences(self, parts: Sequence[Pathwise], key: str) -> np.ndarray:
         low, high = either_side(attrgetter(key)(self.case), _WIDE_STEP)
@@ -104,7 +116,7 @@ class LifetimeDerivatives(Derivatives):
             return 1.0
         return float(compound.n_fold_slope(np.asarray(self._in_one_storm(risk)), self._whole.storms))
 
-    def _per_storm(self, risk: int) -> np.ndarray:
+    def _one_more_storm(self, risk: int) -> np.ndarray:
         if self._sampled is self._whole:
             return _in_batches(sum(part.per_storm() for part in self._parts(risk)))
         one_more = compound.n_fold(np.asarray(self._in_one_storm(risk)), self._whole.storms + np.array([-0.5, 0.5]))

@@ -131,7 +131,7 @@ class NestedProposal:
             nest = found.draw(SobolPoints(len(once), 1, rng).take(_PILOT_STRUCTURES), _PILOT_STORMS, rng)
             values = results(nest.halves(integrator(*nest.flat())).mean(axis=1))
             own.append(nest.u[:, 0, 0, list(once)])
-            terms.append(nest.structure_weights[:, None] * values[:, 2:])
+            terms.append(nest.structure_weights[:, None] * values[:, 1:])
             found = cls(fitted_structures(np.concatenate(own), np.concatenate(terms)), storms)
         return found, 4 * _PILOT_STRUCTURES * _PILOT_STORMS
 

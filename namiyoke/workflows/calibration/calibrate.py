@@ -22,7 +22,7 @@ from namiyoke.studies.observations import Observations
 from namiyoke.studies.registry import study_of
 from namiyoke.workflows.calibration import review
 from namiyoke.workflows.calibration.result import CalibrationResult, Update
-from namiyoke.workflows.calibration.risk import calibration_of, draws_of, mixed
+from namiyoke.workflows.posterior_risk import calibration_of, draws_of, mixed
 from namiyoke.workflows.run import checked, prepare
 
 _REPLICAS = 400

@@ -90,6 +90,7 @@ class Dike(ny.Study):
 if __name__ == "__main__":
     case = {"study": "dike", "name": "A made-up dike", "target": {"probability": 1e-3}}
     print(result := ny.run(case))
-    print(*(f"{key}: {item.value:+.2f}" for key, item in ny.sensitivity(case).risks[3].elasticity.items()), sep="\n")
-    print(ny.design(case))
+    for key, elasticity in ny.sensitivity(case, target_cov=0.02).risks[3].elasticity.items():
+        print(f"{key}: {elasticity.value:+.2f}")
+    print(ny.design(case, target_cov=0.02))
     ny.write_report(result, "dike-report")

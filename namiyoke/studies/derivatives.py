@@ -14,7 +14,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from namiyoke.cases.keys import changed
+from namiyoke.cases.keys import changed, drawn_once
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.runtime.stopping import Stop
 
@@ -38,7 +38,7 @@ class Derivatives(ABC):
     """Where the risks show that the model has stopped holding."""
 
     def __init__(self, case: Any) -> None:
-        self.case = case
+        self.case, self.drawn_once = case, drawn_once(case)
         self._columns: dict[str, np.ndarray] = {}
 
     @abstractmethod

@@ -51,6 +51,7 @@ class LifetimeDerivatives(Derivatives):
     ) -> None:
         super().__init__(case)
         self.risks, self.samples, self.fault = risks, found.lifetimes, found.fault
+        self.drawn_once = tuple(simulator.once)
         self._parameters, self._whole, self._found, self._seed = parameters, simulator, found, seed
         self._sampled = sampled = simulator.one_storm if needs_one_storm(simulator) else simulator
         lives = min(_LIVES, _MOST_WORK // sampled.cost)

@@ -115,7 +115,7 @@ def sensitivity(
     if reason := frozen.fault or next(iter(faults), ""):
         warnings.warn(reason, ConvergenceWarning, stacklevel=2)
     return SensitivityResult(
-        **provenance(prepared.case, method, seed, stop, frozen.samples, reason),
+        **provenance(prepared.case, method, seed, stop, frozen.samples, reason) | {"drawn_once": frozen.drawn_once},
         seconds=seconds,
         warnings=(*prepared.warnings, *frozen.warnings),
         inputs=given,

@@ -23,7 +23,7 @@ class Estimate:
 
     @property
     def cov(self) -> float:
-        """The coefficient of variation, `std_error`/`value`."""
+        """The coefficient of variation, `std_error`/|`value`|."""
         return coefficient_of_variation(self.value, self.std_error)
 
 
@@ -53,7 +53,7 @@ def exceedances(estimates: Iterable[Estimate], limits: Iterable[float]) -> tuple
 
 def coefficient_of_variation(value: float, std_error: float) -> float:
     """Infinite for a value of 0, of which no relative error is known."""
-    return std_error / value if value > 0 else math.inf
+    return std_error / abs(value) if abs(value) > 0 else math.inf
 
 
 def proportion(hits: int, trials: int) -> Estimate:

@@ -59,6 +59,11 @@ class Derivatives(ABC):
         moved = jacobian.any(axis=1)  # a number that no input moves may have no derivative
         return self.gradient(risk)[:, moved] @ jacobian[moved]
 
+    def is_resolved(self, risk: int) -> bool:
+        """Whether enough samples reached a risk for it to be differentiated."""
+        found = self.risks[risk][1]
+        return found.cov < 0.5 and (found.value != 1 or found.interval[1] != 1)
+
     def design_points(self) -> Sequence[Any]:
         """The most likely way to pass each limit, if the study finds those."""
         return ()

@@ -42,6 +42,13 @@ class Plan(NamedTuple):
     """The greatest value of each risk, by its label among the rows of the study's result."""
     warnings: tuple[str, ...] = ()
     """Of a target that may not mean what the user takes it to."""
+    renamed: Mapping[int, str] = {}
+    """By its place among those rows, the goal's name for a risk whose label may change with the size."""
+
+
+def by_goal(rows: Sequence[tuple[str, Estimate]], renamed: Mapping[int, str]) -> list[tuple[str, Estimate]]:
+    """Labelled risks, under the names that a plan's goals use."""
+    return [(renamed.get(index, label), risk) for index, (label, risk) in enumerate(rows)]
 
 
 def gap(name: str, risk: Estimate, target: float, derivative: Callable[[], Estimate]) -> Gap:
@@ -60,7 +67,10 @@ def in_log_size(frozen: Derivatives, risk: int, size: str) -> Callable[[], Estim
 
 
 def pathwise_gaps(
-    derivatives: Callable[[Any, int, Stop], Derivatives], size: str, goals: Mapping[str, float]
+    derivatives: Callable[[Any, int, Stop], Derivatives],
+    size: str,
+    goals: Mapping[str, float],
+    renamed: Mapping[int, str] | None = None,
 ) -> Callable[[Any, int, Stop], tuple[list[Gap], int]]:
     """The `gaps` of a plan whose goals are all among the risks that the study differentiates."""
 
@@ -68,7 +78,7 @@ def pathwise_gaps(
         frozen = derivatives(prepared, seed, stop)
         found = [
             gap(name, risk, goals[name], in_log_size(frozen, index, size))
-            for index, (name, risk) in enumerate(frozen.risks)
+            for index, (name, risk) in enumerate(by_goal(frozen.risks, renamed or {}))
             if name in goals
         ]
         return found, frozen.samples

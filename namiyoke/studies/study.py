@@ -18,7 +18,7 @@ from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.derivatives import Derivatives
 from namiyoke.studies.generic import declaration
 from namiyoke.studies.generic.derivatives import LifetimeDerivatives
-from namiyoke.studies.generic.result import ANY_FAILURE, limit_label, result_of
+from namiyoke.studies.generic.result import ANY_FAILURE, result_of
 from namiyoke.studies.observations import Column
 from namiyoke.studies.sizing import Plan, pathwise_gaps
 
@@ -131,9 +131,11 @@ class Study(Generic[CaseT]):
 
     def plan(self, case: Any, seed: int, stop: Stop) -> Plan:
         """The design problem of a case that has a `target`."""
-        prepared, labels = self.prepare(case), {}
-        for name, effect in prepared.simulator.lifetime.effects.items():
-            labels[name] = limit_label(name, None if prepared.is_event else np.ravel(effect.limits)[-1], effect.unit)
+        prepared = self.prepare(case)
+        # A limit may follow from the size, so a goal is named by its mode alone.
+        labels = {name: f"P(failure by {name})" for name in prepared.simulator.lifetime.effects}
+        last_limits = [index for index, limit in enumerate(prepared.simulator.limits) if limit.governs]
+        renamed = dict(zip(last_limits, labels.values(), strict=True))
         for name in case.target.modes.keys() - labels.keys():
             hint = f"; did you mean {guess}?" if (guess := nearest(name, list(labels))) else ""
             raise case.fault(f"target.modes.{name}", f"unknown mode; must be one of: {', '.join(labels)}{hint}")
@@ -144,8 +146,15 @@ class Study(Generic[CaseT]):
         start = attrgetter(self.size)(prepared.case)
         if not isinstance(start, float) or start <= 0:
             raise case.fault(self.size, f"found {start!r}; design needs a positive real number to start from")
-        gaps = pathwise_gaps(self.derivatives, self.size, goals)
-        return Plan(self.size.rpartition(".")[2], start, 1000.0, lambda x: changed(case, {self.size: x}), gaps, goals)
+        return Plan(
+            variable=self.size.rpartition(".")[2],
+            start=start,
+            reach=1000.0,
+            at=lambda size: changed(case, {self.size: size}),
+            gaps=pathwise_gaps(self.derivatives, self.size, goals, renamed),
+            goals=goals,
+            renamed=renamed,
+        )
 
     def calibration(self) -> Calibration | None:
         """How it learns from observations, if it does."""

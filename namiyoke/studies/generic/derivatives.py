@@ -88,6 +88,12 @@ class LifetimeDerivatives(Derivatives):
                     slopes[:, index] += storms * self._per_storm(risk)
         return slopes
 
+    def is_resolved(self, risk: int) -> bool:
+        """A mean may be of either sign, and one near 0 still has its derivatives."""
+        means = sum(not self._whole.is_worst(effect) for effect in range(len(self._whole.lifetime.effects)))
+        mean = self.risks[risk][1]
+        return mean.value != 0 if risk >= len(self.risks) - means else super().is_resolved(risk)
+
     def _gradient_holds(self, risk: int, key: str) -> bool:
         """Whether it agrees with a wide difference in that input, on the first chunks."""
         column = self._column(key)

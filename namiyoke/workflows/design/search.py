@@ -17,7 +17,7 @@ from namiyoke.runtime.timing import stopwatch
 from namiyoke.studies.cases import CaseSource, load_case
 from namiyoke.studies.registry import study_of
 from namiyoke.studies.result import provenance
-from namiyoke.studies.sizing import LEAST_COST, Plan
+from namiyoke.studies.sizing import LEAST_COST, Plan, by_goal
 from namiyoke.workflows.design.result import DesignResult, Goal, unit_of_size
 from namiyoke.workflows.run import checked, run
 
@@ -66,7 +66,8 @@ def design(
             warnings.simplefilter("ignore", ConvergenceWarning)  # its reason is passed on below
             fresh, most = int(stream_key(seed, Stream.DESIGN_CHECK)[0]), _ROUGH_BUDGET if found.reason else None
             check = run(problem.at(found.size), seed=fresh, target_cov=target_cov, max_samples=most)
-    risks = [(dict(check.rows())[name], name, most) for name, most in problem.goals.items()]
+    checked_risks = dict(by_goal(check.rows(), problem.renamed))
+    risks = [(checked_risks[name], name, most) for name, most in problem.goals.items()]
     goals = tuple(Goal(risk.value, risk.std_error, risk.interval, name, most) for risk, name, most in risks)
     notes = () if found.reason else _outside_schema(check.case)
     for message in notes:

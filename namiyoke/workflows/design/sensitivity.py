@@ -101,8 +101,9 @@ def sensitivity(
             warnings.warn(message, ValidityWarning, stacklevel=2)
         risks = []
         for index, (name, risk) in enumerate(frozen.risks):
-            is_resolved = risk.cov < 0.5 and risk.value != 0 and (risk.value != 1 or risk.interval[1] != 1)
-            slopes = frozen.slopes(index, list(given)) if is_resolved else np.full((BATCHES, len(given)), math.nan)
+            slopes = np.full((BATCHES, len(given)), math.nan)
+            if frozen.is_resolved(index):
+                slopes = frozen.slopes(index, list(given))
             derivative = dict(zip(given, map(mean_of_batches, slopes.T), strict=True))
             elasticity = {key: _elasticity(derivative[key], value, risk) for key, value in given.items()}
             risks.append(Sensitivity(risk.value, risk.std_error, risk.interval, name, elasticity, derivative))
@@ -125,6 +126,7 @@ def sensitivity(
 
 
 def _elasticity(derivative: Estimate, value: float, risk: Estimate) -> Estimate:
-    scale = value / (risk.value or math.nan)
+    """NaN for a risk that cannot be told from 0."""
+    scale = value / risk.value if risk.cov < 0.5 else math.nan
     error = abs(scale) * math.hypot(derivative.std_error, derivative.value * risk.cov)
     return student(scale * derivative.value, error, BATCHES - 1, floor=-math.inf, ceiling=math.inf)

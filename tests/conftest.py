@@ -4,7 +4,6 @@ import atexit
 import os
 import shutil
 import tempfile
-from importlib.metadata import version
 
 if "PYTEST_XDIST_WORKER" not in os.environ:
     # One fresh cache for this run's workers and their subprocesses, so that a kernel is compiled once.
@@ -23,19 +22,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 assert jax.config.jax_enable_x64
-
-
-def pytest_configure(config):
-    """The quick tests spend most of their time compiling, which takes half as long without LLVM's optimisations.
-
-    The tests marked `whole` and `slow` are compiled as a user's programs are.
-    """
-    if config.option.markexpr != "not slow and not whole":
-        return
-    flags = ["--xla_backend_optimization_level=0"]
-    if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it does not know
-        flags.append("--xla_cpu_use_fusion_emitters=false")
-    os.environ["XLA_FLAGS"] = " ".join([*flags, os.environ.get("XLA_FLAGS", "")])
 
 
 def pytest_runtest_setup():

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 import typer
 
 import namiyoke
-from namiyoke.cli.console import begin, finish, plain_messages, progress_bar
+from namiyoke.cli.console import begin, finish, plain_messages
 from namiyoke.cli.long_runs import long_run
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed
+from namiyoke.cli.status import progress_bar
 from namiyoke.studies import cases
 
 

@@ -1,19 +1,17 @@
-"""What every command does around its work: errors, warnings, progress, and saving the result."""
+"""What every command does around its work: errors, warnings, and saving the result."""
 
 import logging
 import os
-import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
+from namiyoke.cli.status import doing
 from namiyoke.cli.streams import emit, emit_tables, say
 from namiyoke.errors import CaseError, printable
 from namiyoke.files.caches import use_compilation_cache
@@ -24,9 +22,6 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 MISSED_TARGET = 3
-
-_QUIET_SECONDS = 1.0  # a shorter run shows no progress
-_LOG_SECONDS = 10.0  # between lines of progress, where standard error is not a terminal
 
 
 class _Notices(logging.Handler):
@@ -53,35 +48,6 @@ def plain_messages() -> Iterator[None]:
             logging.getLogger("namiyoke").removeHandler(notices)
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[float], None]]:
-    """A callback that shows the share done on standard error, once the run has proved to be long."""
-    console = Console(stderr=True)
-    bar = Progress("sampling", BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), console=console, transient=True)
-    task = bar.add_task("", total=1.0)
-    due: float | None = None
-
-    def update(done: float) -> None:
-        nonlocal due
-        due = due or time.monotonic() + _QUIET_SECONDS
-        if time.monotonic() < due:
-            return
-        if console.is_terminal:
-            with suppress(OSError):  # the terminal may have gone
-                bar.start()
-                bar.update(task, completed=done)
-        else:
-            say(f"sampling: {done:.0%}")
-            due += _LOG_SECONDS
-
-    try:
-        yield update
-    finally:
-        if bar.live.is_started:
-            with suppress(OSError):
-                bar.stop()
-
-
 def report_error(message: str) -> None:
     """On standard error."""
     for line in printable(message).splitlines():
@@ -96,7 +62,8 @@ def begin(out: Path | None, file: Path | None = None, keep: Iterable[Path] = ())
         raise CaseError(f"--out: the results would replace the input {out / 'batch.csv'}; give another folder")
     if out:
         make_folder(file.parent if file else out)
-    use_compilation_cache()
+    with doing("loading JAX"):
+        use_compilation_cache()
 
 
 def finish(
@@ -128,7 +95,8 @@ def finish(
     files, faults = list(files), []
     is_written = bool(out or files)
     try:
-        save(chain(files, report_files(result, out) if out else ()))
+        with doing("writing the results and drawing the report"):
+            save(chain(files, report_files(result, out) if out else ()))
     except CaseError as error:
         faults.append(str(error))
     is_safe = not faults

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 import namiyoke
-from namiyoke.cli.console import begin, finish, plain_messages, progress_bar
+from namiyoke.cli.console import begin, finish, plain_messages
 from namiyoke.cli.long_runs import on_cluster
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Seed, TargetCov
+from namiyoke.cli.status import doing, progress_bar
 from namiyoke.studies import cases
 
 
@@ -62,4 +63,6 @@ def factors(
 
         loaded = load_sites(sites or map(cases.example, cases.examples()))
         begin(out)
-        finish(namiyoke.partial_factors(loaded, beta=beta), as_json, out)
+        with doing("fitting the factors"):
+            result = namiyoke.partial_factors(loaded, beta=beta)
+        finish(result, as_json, out)

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 import namiyoke
-from namiyoke.cli.console import begin, finish, plain_messages, progress_bar
+from namiyoke.cli.console import begin, finish, plain_messages
 from namiyoke.cli.long_runs import on_cluster
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Seed, TargetCov
+from namiyoke.cli.status import progress_bar
 from namiyoke.files.records import read_record
 from namiyoke.studies import cases
 

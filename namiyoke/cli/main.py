@@ -17,6 +17,7 @@ from namiyoke.cli.reproduce import reproduce
 from namiyoke.cli.run import batch, run
 from namiyoke.cli.streams import emit
 from namiyoke.errors import CaseError
+from namiyoke.files.caches import ByItsSource
 from namiyoke.studies import BUILT_IN, cases
 from namiyoke.studies.registry import template
 
@@ -67,6 +68,7 @@ def main() -> None:
         )  # a name that the terminal cannot show must not lose the result
     # Importing JAX and tracing make many objects and little garbage. Collecting it, also at exit, would take a second.
     gc.set_threshold(500_000, 50, 50)
+    ByItsSource.allow()
     try:
         app(prog_name="namiyoke")
     finally:

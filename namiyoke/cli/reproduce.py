@@ -6,6 +6,7 @@ import typer
 
 from namiyoke.cli.console import begin, finish, plain_messages
 from namiyoke.cli.options import AsJson, Out, Seed
+from namiyoke.cli.status import doing
 from namiyoke.cli.streams import say
 from namiyoke.reproduction import papers
 
@@ -25,6 +26,7 @@ def reproduce(
         done = {}
         for name in names:
             say(f"reproducing {name}")
-            done[name] = papers.reproduce(name, seed)
+            with doing(f"still reproducing {name}"):
+                done[name] = papers.reproduce(name, seed)
         files = [(out / "validation.md", page.markdown(done, seed))] if out else []
         finish(page.Validation(done, seed), as_json, out, files=files)

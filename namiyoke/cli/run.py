@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 import namiyoke
-from namiyoke.cli.console import BAD_INPUT, begin, finish, plain_messages, progress_bar, report_error
+from namiyoke.cli.console import BAD_INPUT, begin, finish, plain_messages, report_error
 from namiyoke.cli.long_runs import long_run
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed, TargetCov
+from namiyoke.cli.status import progress_bar
 from namiyoke.files.spreadsheets import SUFFIXES, csv_text, table_file
 from namiyoke.runtime.stopping import MOST_SAMPLES
 from namiyoke.studies import cases

@@ -1,14 +1,45 @@
-"""The user's cache folder, and JAX's compiled kernels in it. A cache that fails heals, or is passed over."""
+"""The user's cache folder, and the compiled programs in it. A cache that fails heals, or is passed over.
 
+Loading a compiled program runs code, so programs are kept only where nobody else can write.
+"""
+
+import atexit
+import logging
 import os
 import re
+import stat
 import tempfile
 import warnings
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from namiyoke.errors import CaseError
+
+STORED_SUFFIX = ".program"
+"""Of our own entries, which are found without tracing. JAX's, which are keyed on a traced program, end in `-cache`."""
+
+_USUAL_MEGABYTES = 500.0  # every workflow of every built-in study together stores about a tenth of this
 _FAILED = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.+?)': ")
+_ENTRY = re.compile(r".*(-[0-9a-f]{32,}-(cache|atime)|\.program|\.partial)")
+
+
+class ByItsSource:
+    """Whether a stored program may be found by the package's source alone, without tracing.
+
+    That holds in a process that the `namiyoke` command started, until it loads a plug-in, which could change anything.
+    """
+
+    allowed = False
+    folder: Path | None = None
+
+    @classmethod
+    def allow(cls) -> None:
+        """Note the source as it is now, before any model is imported."""
+        from namiyoke.files import source
+
+        cls.allowed = not source.source_has_changed()
 
 
 def is_writable(folder: Path) -> bool:
@@ -22,6 +53,13 @@ def is_writable(folder: Path) -> bool:
     return True
 
 
+def is_private(status: os.stat_result) -> bool:
+    """Whether a file or a folder is the user's, and nobody else can write it. Windows keeps a user's folders so."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
 def cache_folder() -> Path | None:
     """The user's, if it can be written to."""
     try:
@@ -32,13 +70,73 @@ def cache_folder() -> Path | None:
 
 
 def use_compilation_cache() -> None:
-    """Keep compiled kernels in the user's cache folder, if JAX has been given no other."""
+    """Keep compiled programs in the user's cache folder. JAX's own entries go there too, if it was given no other."""
     import jax
 
-    if not _kernel_folder() and (folder := cache_folder()):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
+    most_bytes, given = _size_cap(), _jax_folder()
+    folder = _program_folder() if most_bytes else None
+    if given and "://" not in given and os.path.isdir(given) and not _trusted(Path(given)):
+        given = ""
+    jax.config.update("jax_compilation_cache_dir", given or (folder and str(folder)))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     heal_compilation_cache()
+    ByItsSource.folder = folder
+    if folder:
+        _trim_at_exit(folder, most_bytes)
+
+
+def _size_cap() -> float:
+    """In bytes."""
+    text = os.environ.get("NAMIYOKE_CACHE_MB") or _USUAL_MEGABYTES
+    with suppress(ValueError):
+        if float(text) >= 0:
+            return 1e6 * float(text)
+    raise CaseError(f"NAMIYOKE_CACHE_MB: found {text!r}; must be a number of megabytes, or 0 to store no programs")
+
+
+def _program_folder() -> Path | None:
+    parent = cache_folder()
+    if parent and _trusted(parent) and is_writable(folder := parent / "programs") and _trusted(folder):
+        with suppress(OSError):
+            folder.chmod(0o700)
+        return folder
+    return None
+
+
+def _trusted(folder: Path) -> bool:
+    if is_private(folder.stat()):
+        return True
+    logging.getLogger("namiyoke").warning(
+        f"others can write to {folder}, so no compiled program is loaded from it or stored there; "
+        "delete it, or choose a folder of your own"
+    )
+    return False
+
+
+@cache
+def _trim_at_exit(folder: Path, most_bytes: float) -> None:
+    atexit.register(trim, folder, most_bytes)
+
+
+def trim(folder: Path, most_bytes: float) -> None:
+    """Delete the programs that were used longest ago, until the rest fit. Checkpoints and results are never touched.
+
+    Release 1 kept its programs in the folder above, so those count too.
+    """
+    entries = []
+    for place in (folder, folder.parent):
+        with suppress(OSError), os.scandir(place) as found:
+            for entry in found:
+                with suppress(OSError):  # another command may be trimming too
+                    if entry.is_file(follow_symlinks=False) and _ENTRY.fullmatch(entry.name):
+                        status = entry.stat()
+                        entries.append((max(status.st_atime, status.st_mtime), status.st_size, entry.path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > most_bytes:
+            with suppress(OSError):
+                os.unlink(path)
 
 
 def heal_compilation_cache() -> None:
@@ -49,7 +147,7 @@ def heal_compilation_cache() -> None:
     The warning names only the kernel, whose other entries go too.
     """
     show = warnings.showwarning
-    if not _kernel_folder() or getattr(show, "heals", False):
+    if not _jax_folder() or getattr(show, "heals", False):
         return
 
     def heal_or_show(message: Warning | str, *details: Any, **more: Any) -> None:
@@ -57,7 +155,7 @@ def heal_compilation_cache() -> None:
             show(message, *details, **more)
             return
         with suppress(OSError):
-            for path in Path(_kernel_folder()).iterdir():
+            for path in Path(_jax_folder()).iterdir():
                 if re.fullmatch(re.escape(failed[2]) + r"-[0-9a-f]+-cache", path.name):
                     path.unlink(missing_ok=True)
 
@@ -66,7 +164,7 @@ def heal_compilation_cache() -> None:
     warnings.filterwarnings("always", _FAILED.pattern)  # by default Python would tell of each kernel only once
 
 
-def _kernel_folder() -> str:
+def _jax_folder() -> str:
     import jax
 
     return jax.config.jax_compilation_cache_dir or ""  # type: ignore[attr-defined]

@@ -16,13 +16,12 @@ from namiyoke.inference.form.first_order import FormResult, check_arguments, on_
 from namiyoke.inference.form.joint import joint_points
 from namiyoke.inference.form.recovery import all_points
 from namiyoke.inference.form.search import REASONS, STARTS, Status
-from namiyoke.probability import normal
+from namiyoke.inference.planes import Planes, intersection, union_probability
 from namiyoke.probability.derivatives import gradient_of
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import require_concrete
-from namiyoke.sampling.sobol_points import SobolPoints
 
 _WIDE_DRAWS = 4096  # with scales up to 4, some dozens of them lie beyond a plane at β = 6
 
@@ -59,15 +58,6 @@ class SystemResult:
                 *(f"  {name}: beta = {part.beta:.6f}" for name, part in self.components.items()),
             ]
         )
-
-
-class _Planes(NamedTuple):
-    """A convex piece of the failure region: where normals·u + offsets ≤ 0 in every row."""
-
-    normals: np.ndarray
-    offsets: np.ndarray
-    point: np.ndarray
-    """Its most likely point."""
 
 
 class _Margin(NamedTuple):
@@ -114,10 +104,9 @@ def system_form(system: Problem) -> SystemResult:
         if jumps or (margin.result.converged and margin.result.other_points >= len(margin.points)):
             message = f"margin {name} also fails at a jump or a corner, which pf leaves out; use failure_probability"
             warnings.warn(message, ValidityWarning, stacklevel=2)
-    ranked = sorted(pieces, key=lambda piece: float(np.linalg.norm(piece.point)))
-    pf = min(sum(_outside_of(piece, ranked[:place]) for place, piece in enumerate(ranked)), 1.0)
-    normals = np.vstack([piece.normals for piece in pieces]) if system.system == "series" else ranked[0].normals
-    physical = jax.tree.map(lambda leaf: leaf[()], system.by_name(np.asarray(system.outputs(ranked[0].point)[1])))
+    pf, likeliest = union_probability(pieces), min(pieces, key=lambda piece: float(np.linalg.norm(piece.point)))
+    normals = np.vstack([piece.normals for piece in pieces]) if system.system == "series" else likeliest.normals
+    physical = jax.tree.map(lambda leaf: leaf[()], system.by_name(np.asarray(system.outputs(likeliest.point)[1])))
     return SystemResult(float(-ndtri(pf)), pf, parts, normals @ normals.T, physical, True, calls + 1, "")
 
 
@@ -131,7 +120,7 @@ def _solved(problem: Problem, every_point: bool) -> _Margin:
     return _Margin(result, problem, list(points), result.calls + calls)
 
 
-def _in_series(margins: dict[str, _Margin]) -> tuple[list[_Planes], Status, str, int]:
+def _in_series(margins: dict[str, _Margin]) -> tuple[list[Planes], Status, str, int]:
     """The pieces, or the status and reason of a margin that has none; and the calls."""
     pieces, calls = [], 0
     for name, (result, problem, points, _) in margins.items():
@@ -143,7 +132,7 @@ def _in_series(margins: dict[str, _Margin]) -> tuple[list[_Planes], Status, str,
             return [], Status(result.status), f"margin {name}: {result.reason}", calls
         planes, calls = [_tangent(problem, point) for point in points], calls + len(points)
         # Where the origin fails, it fails up to the nearest surface on every side.
-        pieces += planes if result.beta > 0 else [_intersection(planes, points[0])]
+        pieces += planes if result.beta > 0 else [intersection(planes, points[0])]
     return pieces, Status.CONVERGED, "", calls
 
 
@@ -154,7 +143,7 @@ def _cannot_fail(problem: Problem) -> bool:
     return bool(margins[0] > 0 and not (margins <= 0).any())
 
 
-def _in_parallel(system: Problem, margins: dict[str, _Margin]) -> tuple[list[_Planes], Status, str, int]:
+def _in_parallel(system: Problem, margins: dict[str, _Margin]) -> tuple[list[Planes], Status, str, int]:
     """A piece at each joint design point, or the status and reason why there is none; and the calls."""
     for name, margin in margins.items():
         if margin.result.status == Status.FALSE_GRADIENT:
@@ -178,7 +167,7 @@ def _in_parallel(system: Problem, margins: dict[str, _Margin]) -> tuple[list[_Pl
             # Where the origin fails, it says nothing of the surfaces.
             own = margin.points if margin.result.converged and not joint.any() else [joint]
             planes += [_tangent(system.component(name), point) for point in own]
-        pieces.append(_intersection(planes, joint))
+        pieces.append(intersection(planes, joint))
         calls += len(planes)
     return pieces, Status.CONVERGED, "", calls
 
@@ -198,42 +187,8 @@ def _gradient(problem: Problem, u: Array) -> tuple[Array, Array]:
     return gradient_of(problem)(u)
 
 
-def _tangent(problem: Problem, point: np.ndarray) -> _Planes:
+def _tangent(problem: Problem, point: np.ndarray) -> Planes:
     """The side of a margin's tangent plane that fails, in units of distance."""
     margin, gradient = jax.device_get(_gradient(problem, point))
     steepness = max(np.linalg.norm(gradient), 1e-150)
-    return _Planes(gradient[None] / steepness, np.array([margin - gradient @ point]) / steepness, point)
-
-
-def _intersection(planes: list[_Planes], point: np.ndarray) -> _Planes:
-    return _Planes(np.vstack([p.normals for p in planes]), np.concatenate([p.offsets for p in planes]), point)
-
-
-def _outside_of(piece: _Planes, earlier: list[_Planes]) -> float:
-    """The probability of a piece less the `earlier` ones: exactly along lines, and by Sobol points across them.
-
-    Unlike a general multinormal routine, it keeps its relative accuracy far in the tail and with dependent rows.
-    """
-    direction = piece.point if np.linalg.norm(piece.point) > 1e-9 else piece.normals[np.argmax(piece.offsets)]
-    basis = np.linalg.qr(np.vstack([direction, piece.normals, *(other.normals for other in earlier)]).T)[0]
-    across = basis.shape[1] - 1
-    feet = ndtri(SobolPoints(max(across, 1), 1, generator(0)).take(2**16)[0])[:, :across]
-
-    def crossing(planes: _Planes) -> tuple[np.ndarray, np.ndarray]:
-        """Where each line enters the piece, and leaves it."""
-        along = planes.normals @ basis[:, 0]
-        along = np.where(np.abs(along) < 1e-12, 1e-12, along)
-        roots = -(planes.offsets + feet @ (planes.normals @ basis[:, 1:]).T) / along
-        return np.where(along < 0, roots, -np.inf).max(axis=1), np.where(along > 0, roots, np.inf).min(axis=1)
-
-    low, high = crossing(piece)
-    total = np.zeros(len(feet))
-    if earlier:
-        entries, exits = np.array([crossing(other) for other in earlier]).transpose(1, 0, 2)
-        order = np.argsort(entries, axis=0)
-        # Walk along each line, and count the gaps between the earlier pieces.
-        for entry, exit_ in zip(*(np.take_along_axis(ends, order, 0) for ends in (entries, exits)), strict=True):
-            met = entry < exit_
-            total += np.where(met, np.maximum(normal.between(low, np.minimum(entry, high)), 0), 0)
-            low = np.where(met, np.maximum(low, exit_), low)
-    return float((total + np.maximum(normal.between(low, high), 0)).mean())
+    return Planes(gradient[None] / steepness, np.array([margin - gradient @ point]) / steepness, point)

@@ -22,10 +22,10 @@ def design_storm(breakwater: Breakwater, width: Real) -> Array:
     return 1 / sea.load_ratio(sea.highest_height) - force_accuracy
 
 
-def unit_weight(breakwater: Breakwater, drawn: dict[str, Array] | None = None) -> Array:
+def unit_weight(breakwater: Breakwater, drawn: dict[str, Array] | None = None) -> Real:
     """Of the whole section: nominal, or with the materials' `drawn` values."""
     parts = (share * (drawn[name] if drawn else nominal) for name, (share, nominal) in breakwater.materials.items())
-    return jnp.asarray(sum(parts))
+    return sum(parts)
 
 
 def factored_width(breakwater: Breakwater, factors: Array) -> Array:

@@ -7,9 +7,10 @@ from jax import Array
 
 from namiyoke.arrays import Real
 from namiyoke.probability.parameters import positive_or_nan, require, resolve
+from namiyoke.probability.pytrees import OrderedFields
 
 
-class Normal(dist.Normal):
+class Normal(OrderedFields, dist.Normal):
     """From `mean` and `std`. NumPyro's `LocScaleReparam` gives them by its own names, `loc` and `scale`."""
 
     def __init__(
@@ -18,7 +19,7 @@ class Normal(dist.Normal):
         super().__init__(*resolve("Normal", {"loc": loc, "scale": scale}, mean, std, lambda m, s: (m, s)))
 
 
-class LogNormal(dist.LogNormal):
+class LogNormal(OrderedFields, dist.LogNormal):
     """From the `log_mean` and `log_std` of the logarithm, or the `mean` and `std` of the variable itself."""
 
     def __init__(
@@ -36,7 +37,7 @@ class LogNormal(dist.LogNormal):
         super().__init__(*resolve("LogNormal", {"log_mean": log_mean, "log_std": log_std}, mean, std, convert))
 
 
-class Gumbel(dist.Gumbel):
+class Gumbel(OrderedFields, dist.Gumbel):
     """For maxima: F(x) = exp(−exp(−(x − location)/scale)). Or give `mean` and `std`.
 
     NumPyro's `LocScaleReparam` gives the location by its own name, `loc`.
@@ -62,7 +63,7 @@ class Gumbel(dist.Gumbel):
         super().__init__(*resolve("Gumbel", {"location": location, "scale": scale}, mean, std, convert))
 
 
-class Uniform(dist.Uniform):
+class Uniform(OrderedFields, dist.Uniform):
     """From `low` and `high`, or `mean` and `std`."""
 
     def __init__(
@@ -75,7 +76,7 @@ class Uniform(dist.Uniform):
         super().__init__(low, high)
 
 
-class Exponential(dist.Exponential):
+class Exponential(OrderedFields, dist.Exponential):
     """From `rate`, or from `mean`, which is also the standard deviation."""
 
     def __init__(self, *, rate: Real | None = None, mean: Real | None = None) -> None:
@@ -84,7 +85,7 @@ class Exponential(dist.Exponential):
         super().__init__(*resolve("Exponential", {"rate": rate}, mean, mean, lambda m, _: (1 / m,)))
 
 
-class Gamma(dist.Gamma):
+class Gamma(OrderedFields, dist.Gamma):
     """From `shape` and `scale`, or `mean` and `std`."""
 
     def __init__(
@@ -96,7 +97,7 @@ class Gamma(dist.Gamma):
         super().__init__(shape, 1 / scale)
 
 
-class Beta(dist.Beta):
+class Beta(OrderedFields, dist.Beta):
     """On (0, 1), from the exponents `a` and `b` of x^(a − 1)·(1 − x)^(b − 1), or `mean` and `std`."""
 
     def __init__(

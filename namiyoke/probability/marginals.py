@@ -9,13 +9,14 @@ from jax import Array
 from jax.scipy.special import digamma, gammaln, ndtri
 from numpyro.distributions import Distribution, constraints
 
-from namiyoke.arrays import Real, nan_unless, quarter_sine
+from namiyoke.arrays import Real, is_traced, nan_unless, quarter_sine
 from namiyoke.probability import normal
-from namiyoke.probability.parameters import positive_or_nan, require, resolve
+from namiyoke.probability.parameters import as_floats, positive_or_nan, require, resolve
+from namiyoke.probability.pytrees import OrderedFields
 from namiyoke.probability.tracing import at_once
 
 
-class Marginal(Distribution):
+class Marginal(OrderedFields, Distribution):
     """A scalar distribution that is an increasing function of a standard normal u.
 
     A subclass gives `from_standard`, `to_standard` and `log_prob`; sampling, `cdf` and `icdf` follow.
@@ -23,15 +24,14 @@ class Marginal(Distribution):
 
     def __init__(self, *, validate_args: bool | None = None, **parameters: Real) -> None:
         with at_once():
-            values = jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in parameters.values()))
+            values = [
+                jnp.asarray(value, float) if is_traced(value) else jax.device_put(as_floats(value))
+                for value in parameters.values()
+            ]
+            values = jnp.broadcast_arrays(*values)
             for name, value in zip(parameters, values, strict=True):
                 setattr(self, name, value)
             super().__init__(batch_shape=values[0].shape, validate_args=validate_args)
-
-    @classmethod
-    def gather_pytree_data_fields(cls) -> tuple[str, ...]:
-        # NumPyro orders them as a set, differently in each process, and that defeats the compilation cache.
-        return tuple(sorted(super().gather_pytree_data_fields()))
 
     def from_standard(self, u: Real) -> Array:
         """F⁻¹(Φ(u)), exact in both tails."""

@@ -13,6 +13,7 @@ from numpyro.distributions import Distribution, constraints
 
 from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.probability.joint_support import JointSupport
+from namiyoke.probability.pytrees import OrderedFields
 from namiyoke.probability.roots import root
 from namiyoke.probability.tracing import at_once
 from namiyoke.probability.transforms import (
@@ -40,7 +41,7 @@ def _hermite_projection() -> np.ndarray:
 _PROJECTION = _hermite_projection()
 
 
-class Nataf(Distribution):
+class Nataf(OrderedFields, Distribution):
     """A vector with the given scalar `marginals` and Pearson `correlation`: a matrix, or one number for every pair.
 
     Give `normal_correlation` instead to set the correlation in normal space directly. If `marginals` is a dictionary,

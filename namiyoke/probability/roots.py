@@ -9,7 +9,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array
-from scipy.optimize import brentq
 
 from namiyoke.arrays import Real
 
@@ -61,4 +60,6 @@ def costly_root(
     Returns:
         The root.
     """
+    from scipy.optimize import brentq
+
     return float(brentq(function, low, high, xtol=absolute, rtol=relative))

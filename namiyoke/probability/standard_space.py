@@ -123,6 +123,18 @@ def _plain_classes_admitted() -> Iterator[None]:
 
 def run_at(u: Array, model: Callable[..., Any], *args: Any) -> Any:
     """What `model(*args)` returns at the standard normal point `u`."""
+    with _at(u):
+        return model(*args)
+
+
+def values_at(u: Array, model: Callable[..., Any], *args: Any) -> dict[str, Array]:
+    """The value of each of its random sites there."""
+    with _at(u) as space:
+        model(*args)
+    return {name: site["value"] for name, site in space.sites.items()}
+
+
+def _at(u: Array) -> StandardSpace:
     position = 0
 
     def draw(count: int) -> Array:
@@ -130,5 +142,4 @@ def run_at(u: Array, model: Callable[..., Any], *args: Any) -> Any:
         position += count
         return u[position - count : position]
 
-    with StandardSpace(draw):
-        return model(*args)
+    return StandardSpace(draw)

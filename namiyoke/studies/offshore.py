@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import jax
 from jax import Array
 
 from namiyoke.arrays import Real
@@ -35,7 +34,7 @@ def distribution(table: Extremes) -> Marginal:
     return extreme_law(table.distribution, 0.0 if table.shape is None else table.shape, table.scale, table.location)
 
 
-@jax.jit
+@kernel
 def return_value(storms: Marginal, years: Real, rate: Real) -> Array:
     """The value that one storm in `years` exceeds, at `rate` storms a year."""
     exceedance = 1 / (rate * years)
@@ -59,7 +58,7 @@ def design_sea(case: LifetimeCase) -> Sea:
     return Sea(offshore, height, _surf_zone(steepness, case.site.seabed_slope))
 
 
-@jax.jit
+@kernel
 def _design_wave(offshore: Marginal, rate: float, period: Any, steepness: Any) -> tuple[Array, Array]:
     height = return_value(offshore, DESIGN_RETURN_PERIOD, rate)
     return height, height / physics.deep_water_length(period) if steepness is None else steepness

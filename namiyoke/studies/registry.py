@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from namiyoke.cases.schema import Case, nearest, value_keys
 from namiyoke.cases.study_case import StudyCase
 from namiyoke.errors import CaseError
+from namiyoke.files.caches import ByItsSource
 from namiyoke.studies import BUILT_IN
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ def study_named(name: object, key: str = "study") -> "Study[Any]":
         return import_module(f"namiyoke.studies.{name}.study").STUDY
     if not isinstance(name, str) or name not in _registered:
         name = choose(key, name, study_names())
+        ByItsSource.allowed = False
         _registered[name] = _load(_installed()[name], key)
     return _registered[name]
 

@@ -189,11 +189,6 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
         raise ValueError(f"characteristic: no variable {unknown[0]!r}; the model has {', '.join(problem.names)}")
 
 
-def nearest(problem: Problem, starts: int) -> FormResult:
-    """A design point for a proposal: by `form`'s compiled search, without the branches, retries and warnings."""
-    return _nearest(problem, starts, True, {}, None, False)[0]
-
-
 def solve(problem: Problem, starts: int, characteristic: dict[str, Real]) -> tuple[FormResult, Problem]:
     """`form` without its warnings, and the problem as it was solved: with differences if its gradient is false."""
     if problem.limit_state.traits.calls_back and problem.step is None:

@@ -15,7 +15,7 @@ from namiyoke.probability.derivatives import gradient_cost, gradient_of, hessian
 from namiyoke.probability.problem import Problem
 
 STARTS = 16
-_BEYOND = 1.25  # the probes' radius, over that of the first point
+BEYOND = 1.25  # the probes' radius, over that of the first point
 MOST_BRANCHES = 2048
 """How many branches of a margin FORM looks behind. Each costs about 20 calls."""
 _RIVAL_REACH = 2.0  # a point this much farther than the nearest has under 5% of its probability
@@ -90,7 +90,7 @@ def _either(condition: Array, new: tuple[Array, Array], old: tuple[Array, Array]
 
 
 @cache
-def _directions(dimension: int, count: int) -> np.ndarray:
+def probe_directions(dimension: int, count: int) -> np.ndarray:
     """Opposed pairs of unit vectors: the axes where they fit, a little askew to break symmetry, and then scattered."""
     half = np.random.default_rng(1).standard_normal((-(-count // 2), dimension))
     if dimension <= len(half):
@@ -125,7 +125,7 @@ def search(
     # Differences cannot place a point more finely than a share of their step.
     blur = 0.0 if problem.step is None else problem.step / 10
     directions = jnp.vstack(
-        [np.zeros(dimension), _directions(dimension, starts), _directions(dimension, 2 * dimension + 2)[-1]]
+        [np.zeros(dimension), probe_directions(dimension, starts), probe_directions(dimension, 2 * dimension + 2)[-1]]
     )
     ladder = jnp.array([3.0, 6.0, 1.5, 9.0, 4.5])[
         (np.arange(starts + 2) - 1) // 2 % 5
@@ -154,7 +154,7 @@ def search(
 
     def start_at(index: Array, first_point: Array, first_radius: Array) -> Array:
         """The origin; the probes; just off the first point, to run down from it if it is no minimum; the branches."""
-        reach = jnp.where(jnp.isfinite(first_radius), _BEYOND * jnp.maximum(first_radius, 1.0), ladder[index])
+        reach = jnp.where(jnp.isfinite(first_radius), BEYOND * jnp.maximum(first_radius, 1.0), ladder[index])
         probe = reach * directions[index] if near is None else near + dimension**0.5 * directions[index]
         start = jnp.where(index > starts, first_point + 0.1 * directions[index], probe)
         return start if modes is None else jnp.where(index > starts + 1, modes.points[index - starts - 2], start)
@@ -164,7 +164,7 @@ def search(
         lost = jnp.isinf(radius)
 
         def promises(direction: Array) -> Array:
-            u = _BEYOND * jnp.maximum(radius, 1.0) * direction
+            u = BEYOND * jnp.maximum(radius, 1.0) * direction
             margin, gradient = gradient_at(u)
             side, steepness = jnp.where(origin_fails, -1, 1), length(gradient)
             nearer = side * (margin - dot(gradient, u)) < (radius - 1e-6) * steepness

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import binom
 
 from namiyoke.probability.estimate import UNKNOWN, Estimate, Exceedance, exceedances, student
 from namiyoke.runtime.stopping import check_count
@@ -63,6 +62,8 @@ class LifetimeSum(NamedTuple):
 
 def count_probabilities(chance: float, years: float) -> np.ndarray:
     """P(n = 0, 1, … of the `years` are positive). A fraction of a year is the probability of one more."""
+    from scipy.stats import binom
+
     counts, part = np.arange(math.ceil(years) + 1), years % 1
     return (1 - part) * binom.pmf(counts, math.floor(years), chance) + part * binom.pmf(counts, counts[-1], chance)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.factors import FLOOR
 from namiyoke.models.sliding_quadrature import NEGLECTED
 from namiyoke.probability.estimate import student
-from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.kernels import alongside, kernel
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.lifetime import compound
 from namiyoke.studies.section import Section
@@ -89,8 +88,7 @@ def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
 
 def _proposal(integrator: Integrator, results: LifeResults, dimension: int) -> tuple[LocusProposal, int]:
     """Weigh each slice of the loci by how much a storm at its centre would add to each result."""
-    with ThreadPoolExecutor(1) as pool:  # on a first run, this compiles the two kernels side by side
-        pool.submit(integrator, np.zeros((1, dimension)), np.zeros((1, 2)))
+    with alongside(lambda: integrator(np.zeros((1, dimension)), np.zeros((1, 2)))):
         loci = find_loci(lambda u: jax.device_get(_load_index(integrator.breakwater, u)), dimension)
     rows = integrator(loci.centres, np.full((len(loci.centres), 2), 0.5))
     influence = np.abs(results.change(loci.mass @ rows / max(loci.mass.sum(), 1), rows))

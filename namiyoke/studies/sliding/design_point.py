@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import norm
 
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding import STORM_VARIABLES, storm
@@ -129,7 +128,7 @@ def _nearest(chance: Callable[[np.ndarray], tuple[float, np.ndarray]], u: np.nda
             u = u - last
             continue
         index = _conditional_index(probability)
-        normal = -slope / norm.pdf(index)
+        normal = -slope * np.sqrt(2 * np.pi) * np.exp(index**2 / 2)
         step = normal * (normal @ u - index) / (1 + normal @ normal) - u
         damping *= 0.6 if step @ last < 0 else 1.0
         last = damping * step / max(np.linalg.norm(step), 1)

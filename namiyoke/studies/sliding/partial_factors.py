@@ -5,21 +5,20 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.optimize import least_squares
 
 from namiyoke.arrays import STATIC
 from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
-from namiyoke.inference.form import form
+from namiyoke.inference.form.multistart import Points, multistart, search_from
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.force_balance import FACTORS, design_storm, factored_width, unit_weight
-from namiyoke.probability.problem import Problem
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.timing import stopwatch
 from namiyoke.studies.assumptions import DEFAULTS
@@ -27,8 +26,10 @@ from namiyoke.studies.cases import CaseSource, load_case
 from namiyoke.studies.overrides import read_rows
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, plain, versions
 from namiyoke.studies.section import prepare
+from namiyoke.studies.sliding.coordinates import ALL_COORDINATES
 
 MOST_SITES = 2000
+_STEP = 1e-6  # of the width, in the difference that gives the slope of β; β itself is good to 1e-12
 _PULL = 0.05
 """Several sets of factors give nearly the same widths. To choose among them, a factor that is 10% from its mean value
 at the design points counts as 0.005 of scatter in β."""
@@ -126,12 +127,12 @@ def partial_factors(sites: Iterable[CaseSource] | str | os.PathLike[str], *, bet
 
         width = before.width
         for _ in range(20):  # Newton's method, for each site's width at the target
-            found, slope, at_point, alpha = jax.device_get(_reliability(family, width))
+            found, slope, points = _reliability(family, width)
             if not np.abs(found - beta).max() > 1e-6:
                 break
             width = width * np.exp(np.clip((beta - found) / (slope * width), -0.5, 0.5))
         lost = np.flatnonzero(~(np.abs(found - beta) <= 1e-4))
-        start = at_point.mean(axis=0)
+        start = _design_factors(family, points.values).mean(axis=0)
         factors = np.full(len(FACTORS), math.nan) if len(lost) else _fit(family, start, beta)
         after = _designs(family, np.tile(factors, (len(cases), 1)), beta)
 
@@ -142,7 +143,7 @@ def partial_factors(sites: Iterable[CaseSource] | str | os.PathLike[str], *, bet
     return FactorsResult(
         factors=dict(zip(FACTORS, factors.tolist(), strict=True)),
         design_point_factors=dict(zip(FACTORS, start.tolist(), strict=True)),
-        alpha={name: float(values.mean()) for name, values in alpha.items() if name != "offshore_height"},
+        alpha=dict(sorted(zip(ALL_COORDINATES[1:], points.alpha.mean(axis=0)[1:].tolist(), strict=True))),
         target_beta=float(beta),
         with_safety_factor=before,
         with_factors=after,
@@ -173,25 +174,26 @@ def load_sites(sources: Iterable[CaseSource]) -> list[Any]:
 
 
 def _fit(family: Breakwater, start: np.ndarray, target: float) -> np.ndarray:
-    """Least squares in the factors' logarithms, with the Jacobian from FORM's implicit derivative."""
+    """Least squares in the factors' logarithms."""
     count = len(np.asarray(family.depth))
 
-    def misfit(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @cache
+    def misfit(*logs: float) -> tuple[np.ndarray, np.ndarray]:
         width, widening = jax.device_get(_widths(family, np.tile(np.exp(logs), (count, 1))))
-        beta, slope, *_ = jax.device_get(_reliability(family, width))
+        beta, slope, _ = _reliability(family, width)
         jacobian = slope[:, None] * widening * np.exp(logs) / math.sqrt(count)
         residuals = np.append((beta - target) / math.sqrt(count), _PULL * (logs - np.log(start)))
         return residuals, np.vstack([jacobian, _PULL * np.eye(len(logs))])
 
-    if not np.isfinite(misfit(np.log(start))[0]).all():
+    if not np.isfinite(misfit(*np.log(start))[0]).all():
         return np.full(len(start), math.nan)
-    fit = least_squares(lambda x: misfit(x)[0], np.log(start), lambda x: misfit(x)[1], ftol=1e-10, max_nfev=100)
+    fit = least_squares(lambda x: misfit(*x)[0], np.log(start), lambda x: misfit(*x)[1], ftol=1e-10, max_nfev=100)
     return np.exp(fit.x) * (1 if fit.success else math.nan)
 
 
 def _designs(family: Breakwater, factors: np.ndarray, target: float) -> Designs:
     width = np.asarray(_widths(family, factors)[0])
-    beta = np.asarray(_reliability(family, width)[0])
+    beta = _reliability(family, width)[0]
     return Designs(width, beta, float(np.sqrt(np.mean((beta - target) ** 2))))
 
 
@@ -200,20 +202,18 @@ def _widths(family: Breakwater, factors: Array) -> tuple[Array, Array]:
     return jax.vmap(jax.value_and_grad(factored_width, argnums=1))(family, factors)
 
 
-@kernel
-def _reliability(family: Breakwater, widths: Array) -> tuple[Array, Array, Array, dict[str, Array]]:
-    """For each site: β, its derivative in the width, the `FACTORS` at the design point, and α."""
+def _reliability(family: Breakwater, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray, Points]:
+    """For each site: β, its derivative in the width, and the design point."""
+    points = multistart(_design_storm, None, (family, widths), len(ALL_COORDINATES)).take(slice(None), 0)
+    wider = search_from(_design_storm, None, (family, widths * (1 + _STEP)), points.u[:, None], points.beta < 0)
+    return points.beta, (wider.beta[:, 0] - points.beta) / (_STEP * widths), points
 
-    def site(b: Breakwater, width: Array) -> tuple[Array, tuple[Array, dict[str, Array]]]:
-        result = form(Problem(design_storm, b, width))
-        x = result.design_point
-        ratios = [
-            x["friction"] / b.friction,
-            unit_weight(b, x) / unit_weight(b),
-            x["wave_accuracy"],
-            x["force_accuracy"],
-        ]
-        return result.beta, jax.lax.stop_gradient((jnp.stack(ratios), result.alpha))
 
-    (beta, (factors, alpha)), slope = jax.vmap(jax.value_and_grad(site, argnums=1, has_aux=True))(family, widths)
-    return beta, slope, factors, alpha
+def _design_storm(_: None, site: tuple[Breakwater, Array]) -> Array:
+    return design_storm(*site)
+
+
+def _design_factors(family: Breakwater, x: dict[str, Any]) -> np.ndarray:
+    """Each site's `FACTORS` at its design point `x`."""
+    weight = unit_weight(family, x) / unit_weight(family)
+    return np.column_stack([x["friction"] / family.friction, weight, x["wave_accuracy"], x["force_accuracy"]])

@@ -64,7 +64,7 @@ def storm_sliding(storms: Storm, force: Factor, key: np.ndarray) -> tuple[np.nda
     return total.astype(float), int(waves.sum())
 
 
-@jax.jit
+@kernel
 def _single_precision(tree: tuple[Storm, Factor]) -> tuple[Storm, Factor]:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float32), tree)
 

@@ -10,6 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from namiyoke.arrays import Real
 from namiyoke.models.physics.cost import Layout, construction_quantities, cost, discounted_years, repair_quantities
 from namiyoke.probability.estimate import Estimate
+from namiyoke.runtime.kernels import kernel
 from namiyoke.sampling.lifetime.compound import at_least_once
 from namiyoke.studies.stability.case import StabilityCase
 from namiyoke.studies.stability.result import Width
@@ -28,7 +29,7 @@ def layout(case: StabilityCase, width: float) -> Layout:
     )
 
 
-@jax.jit
+@kernel
 def quantities(section: Layout) -> tuple[dict[str, Real], dict[str, Real]]:
     """To build it, and to repair it once."""
     return construction_quantities(section), repair_quantities(section)
@@ -80,7 +81,7 @@ def cost_terms(case: StabilityCase, widths: np.ndarray) -> np.ndarray:
     return np.stack([built, terms.repair_factor * mended, terms.repair_factor * mended * years * case.waves.rate])
 
 
-@jax.jit
+@kernel
 def _priced(section: Layout, widths: Array, prices: dict[str, float], years: float, rate: float) -> tuple[Array, ...]:
     works = quantities(section._replace(width=widths))
     return *(cost(work, prices, section.caisson_length) for work in works), discounted_years(years, rate)

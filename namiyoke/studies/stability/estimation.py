@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -11,6 +12,7 @@ from namiyoke.cases.schema import Conflict
 from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD
 from namiyoke.models.stability import MODES, Caisson
 from namiyoke.probability.estimate import Estimate, exact
+from namiyoke.runtime.kernels import alongside
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies import section
 from namiyoke.studies.offshore import distribution, return_value
@@ -19,7 +21,7 @@ from namiyoke.studies.stability.case import StabilityCase
 from namiyoke.studies.stability.checks import no_such_surge
 from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
 from namiyoke.studies.stability.lifetimes import over_periods
-from namiyoke.studies.stability.probabilities import first_order, proposal_for, sampled
+from namiyoke.studies.stability.probabilities import compile_chances, design_points, first_order, proposal_for, sampled
 from namiyoke.studies.stability.result import IN_A_YEAR, IN_ITS_LIFE, StabilityResult, labelled
 
 RATIOS = np.linspace(0.5, 1.5, 21)
@@ -60,11 +62,12 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
     case, notes = prepared.case, []
     design_width = prepared.design_width if prepared.design_width <= 1e4 else case.caisson.width
     widths = np.append(case.caisson.width, RATIOS * design_width)
-    form, spent = first_order(prepared.caisson, case.caisson.width)
+    with alongside(*([partial(compile_chances, prepared.caisson, widths)] if method == "importance" else [])):
+        points = design_points(prepared.caisson, widths if method == "form" else widths[:1])
+    form, *others = map(first_order, points)
     if method == "form":
-        solved = [first_order(prepared.caisson, width) for width in widths[1:].tolist()]
-        estimates = [[exact(mode.pf) for mode in modes.values()] for modes in (form, *(modes for modes, _ in solved))]
-        spent += sum(calls for _, calls in solved)
+        estimates = [[exact(mode.pf) for mode in modes.values()] for modes in (form, *others)]
+        spent = sum(int(found.calls.sum()) for found in points)
         notes.append("FORM's probabilities are those of tangent planes; a std_error of 0 does not make them exact")
     else:
         estimates, spent = _sampled(prepared, widths, method, seed, stop)

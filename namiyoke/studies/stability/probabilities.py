@@ -1,21 +1,18 @@
 """A storm's probabilities of sliding, of overturning and of either, at many widths."""
 
 import math
-import warnings
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import ndtr, ndtri
 
-from namiyoke.errors import ConvergenceWarning
-from namiyoke.inference.form.first_order import nearest
-from namiyoke.inference.form.search import STARTS
-from namiyoke.inference.systems import system_form
+from namiyoke.inference.form.multistart import Points, multistart
+from namiyoke.inference.planes import Planes, intersection, union_probability
 from namiyoke.models.stability import MODES, VARIABLES, Caisson, stability
 from namiyoke.probability import normal
 from namiyoke.probability.estimate import Estimate
-from namiyoke.probability.problem import Problem, series
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream
@@ -28,16 +25,42 @@ _FEWEST, _PILOT = 8192, 2048
 _PATIENCE = 2**18  # storms, beyond which only the case's own width and the cost are pursued to the target
 
 
-def first_order(caisson: Caisson, width: float) -> tuple[dict[str, Mode], int]:
-    """Each mode and their union by FORM, and the calls."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the numbers are NaN, and the study says why
-        system = system_form(series(Problem(stability, caisson, width)))
-    modes = {name: Mode(*(getattr(system.components[name], key) for key in Mode.__annotations__)) for name in MODES}
-    likelier = min(
-        modes.values(), key=lambda mode: np.nan_to_num(mode.beta, nan=np.inf if system.converged else -np.inf)
-    )
-    return modes | {"failure": Mode(system.beta, system.pf, likelier.design_point, likelier.alpha)}, system.calls
+def design_points(caisson: Caisson, widths: np.ndarray) -> list[Points]:
+    """At each width, every design point of each of the `MODES`."""
+    own = np.repeat(widths, len(MODES)), np.tile(np.arange(len(MODES)), len(widths))
+    found = multistart(_one_mode, caisson, own, len(VARIABLES))
+    return [found.take(slice(start, start + len(MODES))) for start in range(0, len(own[0]), len(MODES))]
+
+
+def _one_mode(caisson: Caisson, own: tuple[Array, Array]) -> Array:
+    width, mode = own
+    margins = stability(caisson, width)
+    return jnp.where(mode == 0, *(margins[name] for name in MODES))
+
+
+def first_order(points: Points) -> dict[str, Mode]:
+    """Each mode and their union by FORM, from the `design_points` at one width."""
+    modes, pieces = {}, []
+    for row, name in enumerate(MODES):
+        nearest = points.take(row, 0)
+        known = math.nan if math.isnan(nearest.beta) else 1.0
+        modes[name] = Mode(
+            beta=float(nearest.beta),
+            pf=float(ndtr(-nearest.beta)),
+            design_point={variable: known * float(nearest.values[variable]) for variable in VARIABLES},
+            alpha=dict(zip(VARIABLES, (known * nearest.alpha).tolist(), strict=True)),
+        )
+        found = points.take(row, np.isfinite(points.beta[row]))
+        planes = [
+            Planes(alpha[None], beta[None], u) for beta, u, alpha in zip(found.beta, found.u, found.alpha, strict=True)
+        ]
+        # Where the origin fails, it fails up to the nearest surface on every side.
+        pieces += [intersection(planes, nearest.u)] if nearest.beta < 0 else planes
+    # A mode whose margin was never seen to change its sign cannot fail, and adds nothing.
+    is_lost = np.isnan(points.beta[:, 0]) & (np.isfinite(points.crossed).any(axis=1) | (not pieces))
+    pf = math.nan if is_lost.any() else union_probability(pieces)
+    likelier = modes[MODES[is_lost.argmax() if is_lost.any() else np.nanargmin(points.beta[:, 0])]]
+    return modes | {"failure": Mode(float(-ndtri(pf)), pf, likelier.design_point, likelier.alpha)}
 
 
 def sampled(
@@ -66,13 +89,17 @@ def sampled(
     return [[estimate((row, column)) for column in range(3)] for row in range(len(widths))], means.count
 
 
+def compile_chances(caisson: Caisson, widths: np.ndarray) -> None:
+    """Run one chunk of `sampled` for nothing, so that it can compile while the design points are searched for."""
+    plain = Mixture([Gaussian.round(np.zeros(len(VARIABLES) - 1))])
+    next(sample_means(chances, (caisson, widths), plain, (0,), 1, usual=np.zeros((len(widths), 3)), brief=True))
+
+
 def proposal_for(caisson: Caisson, widths: np.ndarray) -> Mixture:
     """Unit Gaussians at the design points of some widths, and a wide one for whatever the searches miss."""
     origin, points = np.zeros(len(VARIABLES) - 1), []
-    for width in (widths[0], *np.quantile(widths[1:], [0.1, 0.4, 0.7, 1.0])):
-        problem = Problem(stability, caisson, float(width))
-        found = (jax.device_get(nearest(problem.component(mode), STARTS)) for mode in MODES)
-        points += [point.u[:-1] for point in found if point.converged and point.beta > 0]
+    for found in design_points(caisson, np.append(widths[0], np.quantile(widths[1:], [0.1, 0.4, 0.7, 1.0]))):
+        points += list(found.u[found.beta[:, 0] > 0, 0, :-1])
     wide = Mixture([Gaussian.round(origin, 2.0)])
     return defensive_mixture(
         Mixture.blend((0.85, Mixture([*map(Gaussian.round, points)])), (0.15, wide)) if points else wide

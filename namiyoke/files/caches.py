@@ -79,6 +79,7 @@ def use_compilation_cache() -> None:
         given = ""
     jax.config.update("jax_compilation_cache_dir", given or (folder and str(folder)))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    jax.config.update("jax_traceback_in_locations_limit", 0)  # a line of source for each operation slows the lowering
     heal_compilation_cache()
     ByItsSource.folder = folder
     if folder:
@@ -154,14 +155,19 @@ def heal_compilation_cache() -> None:
         if not (failed := _FAILED.match(str(message))):
             show(message, *details, **more)
             return
-        with suppress(OSError):
-            for path in Path(_jax_folder()).iterdir():
-                if re.fullmatch(re.escape(failed[2]) + r"-[0-9a-f]+-cache", path.name):
-                    path.unlink(missing_ok=True)
+        forget_compiled(failed[2])
 
     heal_or_show.heals = True  # type: ignore[attr-defined]
     warnings.showwarning = heal_or_show
     warnings.filterwarnings("always", _FAILED.pattern)  # by default Python would tell of each kernel only once
+
+
+def forget_compiled(name: str) -> None:
+    """Delete JAX's entries for the programs of this name."""
+    with suppress(OSError):
+        for entry in os.listdir(_jax_folder()):
+            if re.fullmatch(re.escape(name) + r"-[0-9a-f]+-(cache|atime)", entry):
+                Path(_jax_folder(), entry).unlink(missing_ok=True)
 
 
 def _jax_folder() -> str:

@@ -23,15 +23,13 @@ class Marginal(OrderedFields, Distribution):
     """
 
     def __init__(self, *, validate_args: bool | None = None, **parameters: Real) -> None:
+        numbers = jnp if is_traced(parameters) else np  # NumPy checks concrete parameters without compiling anything
         with at_once():
-            values = [
-                jnp.asarray(value, float) if is_traced(value) else jax.device_put(as_floats(value))
-                for value in parameters.values()
-            ]
-            values = jnp.broadcast_arrays(*values)
-            for name, value in zip(parameters, values, strict=True):
-                setattr(self, name, value)
+            values = numbers.broadcast_arrays(*map(as_floats, parameters.values()))
+            vars(self).update(zip(parameters, values, strict=True))
             super().__init__(batch_shape=values[0].shape, validate_args=validate_args)
+            if numbers is np:
+                vars(self).update(zip(parameters, jax.device_put(values), strict=True))
 
     def from_standard(self, u: Real) -> Array:
         """F⁻¹(Φ(u)), exact in both tails."""

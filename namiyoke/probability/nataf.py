@@ -207,7 +207,7 @@ def _solve(products: Array, wanted: Array) -> tuple[Array, Array, Array]:
     """ρ′ for each pair, and the least and greatest Pearson correlation that the pair can have."""
 
     def pearson(rho: Array) -> Array:
-        return rho * jnp.polyval(products.T[::-1], rho)
+        return rho * jnp.polyval(products.T[::-1], rho, unroll=1)
 
     ones = jnp.ones_like(wanted)
     return root(lambda rho: wanted - pearson(rho), -ones, ones), pearson(-ones), pearson(ones)

@@ -1,6 +1,7 @@
 """Compiling the kernels that the package itself calls from Python."""
 
 import inspect
+import secrets
 import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator
@@ -14,30 +15,38 @@ import jax
 import jaxlib
 
 from namiyoke.arrays import is_traced
-from namiyoke.files.caches import ByItsSource, heal_compilation_cache
+from namiyoke.files.caches import ByItsSource, forget_compiled, heal_compilation_cache
 from namiyoke.probability.precision import require_double_precision
 from namiyoke.runtime import program_store
+from namiyoke.runtime.chunks import cores
 from namiyoke.runtime.program_keys import NoKeyError, described, setting
 from namiyoke.runtime.program_store import Program
 
 Output = TypeVar("Output")
 
-_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__.startswith("0.10.") else {}
+_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__.startswith("0.10.") else {}
 """XLA's older loop emitter, where it still has one, takes half as long to compile them and runs them no slower."""
+_OPTIONS["xla_cpu_parallel_codegen_split_count"] = cores()  # each of XLA's usual 32 parts has a cost of its own
 
 heal_compilation_cache()  # if the user has given JAX one
 
 
-def kernel(function: Callable[..., Output], *, static: tuple[str, ...] = ()) -> Callable[..., Output]:
+def kernel(
+    function: Callable[..., Output], *, static: tuple[str, ...] = (), brief: bool = False
+) -> Callable[..., Output]:
     """`jax.jit`, with the options that compile soonest. In a command, the compiled function is stored for the next.
+
+    A `brief` kernel runs for a few milliseconds in all, so LLVM does not optimise it. It then compiles in a third of
+    the time, and runs in about twice.
 
     A kernel is stored under the place in the source where it is defined, so that must be a module's top level.
     JAX allows options only on the outermost `jit`, so inside a caller's own transformation there are none.
     """
+    options = _OPTIONS | ({"xla_backend_optimization_level": 0} if brief else {})
     plain: Any = jax.jit(function, static_argnames=static)
-    tuned = cache(lambda: jax.jit(function, static_argnames=static, compiler_options=_OPTIONS))
+    tuned = cache(lambda: jax.jit(function, static_argnames=static, compiler_options=options))
     caller = sys._getframe(1)
-    stored = _Stored(function, static, f"{caller.f_globals['__name__']}:{caller.f_lineno}")
+    stored = _Stored(function, static, options, f"{caller.f_globals['__name__']}:{caller.f_lineno}")
     may_be_stored = caller.f_code.co_name == "<module>" and stored.place.startswith("namiyoke.")
 
     @wraps(function)
@@ -79,8 +88,10 @@ def _store() -> Path | None:
 class _Stored:
     """The compiled programs of one kernel, one for each set of shapes and static arguments."""
 
-    def __init__(self, function: Callable[..., Any], static: tuple[str, ...], place: str) -> None:
-        self._function, self._static, self.place = function, static, place
+    def __init__(
+        self, function: Callable[..., Any], static: tuple[str, ...], options: dict[str, Any], place: str
+    ) -> None:
+        self._function, self._static, self._options, self.place = function, static, options, place
         self._names = list(inspect.signature(function).parameters) if static else []
         self._programs: dict[Hashable, Program | None] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
@@ -116,8 +127,10 @@ class _Stored:
             outputs.append(output)
             return results
 
-        flat.__name__ = self._function.__name__
+        # A program that came from JAX's own cache cannot be stored again, so a new name keeps it out of that.
+        flat.__name__ = f"{self._function.__name__}_{secrets.token_hex(8)}"
         lowered = jax.jit(flat).lower(*leaves)
-        program = Program(lowered.compile(_OPTIONS), outputs[0])
+        program = Program(lowered.compile(self._options), outputs[0])
+        forget_compiled(f"jit_{flat.__name__}")
         program_store.save(folder, key, program, lowered.as_text())
         return program

@@ -21,7 +21,7 @@ from namiyoke.runtime.stopping import Stop
 BATCHES = 12
 """Independent parts of the frozen numbers, whose spread gives a derivative's standard error."""
 
-_STEP = 1e-5  # relative; near the cube root of the rounding error, which suits a central difference
+STEP = 1e-5  # relative; near the cube root of the rounding error, which suits a central difference
 
 
 class Derivatives(ABC):
@@ -59,6 +59,10 @@ class Derivatives(ABC):
         moved = jacobian.any(axis=1)  # a number that no input moves may have no derivative
         return self.gradient(risk)[:, moved] @ jacobian[moved]
 
+    def slope(self, risk: int, key: str) -> np.ndarray:
+        """The derivative in one input, for each batch. A study may take a difference, and so compile no gradient."""
+        return self.slopes(risk, [key])[:, 0]
+
     def is_resolved(self, risk: int) -> bool:
         """Whether enough samples reached a risk for it to be differentiated."""
         found = self.risks[risk][1]
@@ -70,7 +74,7 @@ class Derivatives(ABC):
 
     def _column(self, key: str) -> np.ndarray:
         if key not in self._columns:
-            low, high = either_side(attrgetter(key)(self.case), _STEP)
+            low, high = either_side(attrgetter(key)(self.case), STEP)
             below, above = (self.numbers(changed(self.case, {key: x})) for x in (low, high))
             with np.errstate(invalid="ignore"):
                 self._columns[key] = np.where(above == below, 0.0, (above - below) / (high - low))

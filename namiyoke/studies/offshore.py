@@ -1,7 +1,7 @@
 """From a case's tables to its storms, its design wave and its random factors."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from jax import Array
@@ -17,7 +17,7 @@ from namiyoke.probability.marginals import Marginal, extreme_law
 from namiyoke.runtime.kernels import kernel
 from namiyoke.studies.validity import LONGEST_PERIOD, Range, wave_height_range
 
-_surf_zone = lru_cache(maxsize=32)(kernel(physics.surf_zone))  # a derivative asks for one table many times
+_surf_zone = lru_cache(maxsize=32)(kernel(physics.surf_zone, brief=True))  # a derivative asks again and again
 
 
 class Sea(NamedTuple):
@@ -34,7 +34,7 @@ def distribution(table: Extremes) -> Marginal:
     return extreme_law(table.distribution, 0.0 if table.shape is None else table.shape, table.scale, table.location)
 
 
-@kernel
+@partial(kernel, brief=True)
 def return_value(storms: Marginal, years: Real, rate: Real) -> Array:
     """The value that one storm in `years` exceeds, at `rate` storms a year."""
     exceedance = 1 / (rate * years)
@@ -58,7 +58,7 @@ def design_sea(case: LifetimeCase) -> Sea:
     return Sea(offshore, height, _surf_zone(steepness, case.site.seabed_slope))
 
 
-@kernel
+@partial(kernel, brief=True)
 def _design_wave(offshore: Marginal, rate: float, period: Any, steepness: Any) -> tuple[Array, Array]:
     height = return_value(offshore, DESIGN_RETURN_PERIOD, rate)
     return height, height / physics.deep_water_length(period) if steepness is None else steepness

@@ -124,7 +124,7 @@ def assemble(case: Any, sea: Sea, level: Real) -> Breakwater:
     )
 
 
-@partial(kernel, static=("approximate",))
+@partial(kernel, static=("approximate",), brief=True)
 def _size(draft: Breakwater, unit_weight: float, safety_factor: float, *, approximate: bool) -> tuple[Array, Array]:
     """The crest and the width (sized where `draft` has NaN), the design width, and the rest of a `DesignWave`.
 

@@ -63,7 +63,7 @@ def gap(name: str, risk: Estimate, target: float, derivative: Callable[[], Estim
 
 def in_log_size(frozen: Derivatives, risk: int, size: str) -> Callable[[], Estimate]:
     """A risk's derivative with respect to the logarithm of the input at the key `size`, when it is asked for."""
-    return lambda: mean_of_batches(attrgetter(size)(frozen.case) * frozen.slopes(risk, [size])[:, 0])
+    return lambda: mean_of_batches(attrgetter(size)(frozen.case) * frozen.slope(risk, size))
 
 
 def pathwise_gaps(

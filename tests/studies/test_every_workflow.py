@@ -54,7 +54,7 @@ def test_a_study_in_a_workflow(study, workflow, tmp_path):
     sites.write_text("name\nnorth\nsouth\n")
     arguments = {
         "batch": (sites, *ROUGH),
-        "compare": ("--budgets", 2000, "--repeats", 2),
+        "compare": ("--budget", 2000, "--repeats", 2),
         "calibrate": (observations(study, tmp_path), "--chains", 2, *ROUGH),
     }.get(workflow, ROUGH)
     done = command(workflow, path, *arguments, "--json", "--out", tmp_path / "out")

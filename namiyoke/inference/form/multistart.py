@@ -93,7 +93,7 @@ def search_from(model: Model, shared: Any, own: Any, starts: np.ndarray, origin_
     return jax.tree.map(joined, *parts)
 
 
-@partial(kernel, static=("model",))
+@partial(kernel, static=("model",), brief=True)
 def _searches(model: Model, shared: Any, own: Any, origin_fails: Array, starts: Array) -> Points:
     def search(own: Any, origin_fails: Array, start: Array) -> Points:
         state = hlrf(jax.value_and_grad(lambda u: run_at(u, model, shared, own)), start, origin_fails)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax
 import jax.numpy as jnp
@@ -89,7 +89,7 @@ def assemble(case: ArmorCase, sea: Sea) -> Armor:
     )
 
 
-@kernel
+@partial(kernel, brief=True)
 def _size(sea: Sea, depth: float, damage: float, formula: dict[str, float]) -> tuple[Array, Array, Array]:
     """The design H1/3 at the structure, the mass that it needs, and a lesser storm's H1/3."""
     offshore = jnp.stack([sea.height, lesser_storm(sea.offshore, sea.height)])

@@ -48,8 +48,10 @@ class ArmorStudy(BuiltIn[ArmorCase]):
         return lifetime(*parameters)
 
     def case_model(self, prepared: Prepared) -> Callable[..., Any]:
+        declared = prepared.simulator.lifetime
+
         def margin(limit: float = prepared.case.limits.damage[0]) -> Any:
-            history, storms = prepared.simulator.lifetime.history()
+            history, storms = declared.history()
             numpyro.deterministic("height", storms.height * history.occurs)
             return limit - history.totals["damage"]
 

@@ -76,7 +76,7 @@ def prepare(case: CombinationCase) -> Prepared:
     return Prepared(case, actions, level, outside(ranges))
 
 
-@kernel
+@partial(kernel, brief=True)
 def _joined(named: dict[str, Any], correlation: float) -> Nataf:
     return Nataf({name: named[name] for name in ("waves", "wind")}, correlation)
 
@@ -136,7 +136,7 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> Combination
     )
 
 
-@partial(kernel, static=("weibulls",))
+@partial(kernel, static=("weibulls",), brief=True)
 def _rules(
     actions: Actions, level: float, years: float, correlation: float, weibulls: bool
 ) -> tuple[dict[str, Array], Array, Array]:

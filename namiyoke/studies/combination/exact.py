@@ -37,7 +37,7 @@ def exceedance(actions: Actions, level: float) -> tuple[float, bool]:
     return value, change <= TOLERANCE
 
 
-@kernel
+@partial(kernel, brief=True)
 def pairs_at(actions: Actions, scores: Array) -> Array:
     """For each row of two standard normal values: H, V, their effects, and the total."""
     pair = actions.at(*scores.T)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -75,7 +76,7 @@ def adapted(section: Section, seed: int, stop: Stop) -> Adapted:
         integrator, spent = finer, risk.storms
 
 
-@kernel
+@partial(kernel, brief=True)
 def _load_index(breakwater: Breakwater, u: Array) -> tuple[Array, Array]:
     """How hard a storm's highest waves press the caisson, and the gradient of that in standard normal space."""
 

@@ -16,7 +16,7 @@ from namiyoke.sampling.lifetime.nested import Nest, jackknife
 from namiyoke.sampling.lifetime.simulation import real_numbers
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.studies.caisson_checks import off_the_mound
-from namiyoke.studies.derivatives import BATCHES, Derivatives, by_batch, rounds
+from namiyoke.studies.derivatives import BATCHES, STEP, Derivatives, by_batch, either_side, rounds
 from namiyoke.studies.result import shortfall
 from namiyoke.studies.section import Section, breakwater_of
 from namiyoke.studies.sliding.conditional import adapted
@@ -64,11 +64,24 @@ class SlidingDerivatives(Derivatives):
             _, expected, *passing = _over_structures(self._nest, jackknife(results, self._nest.halves(rows))[0])
         return np.array([*passing, expected])
 
+    def slope(self, risk: int, key: str) -> np.ndarray:
+        if key != "caisson.width":  # another input may change the whole number of waves
+            return super().slope(risk, key)
+        breakwater, ends = self._integrator.breakwater, either_side(self.case.caisson.width, STEP)
+        below, above = (
+            replace(self._integrator, breakwater=breakwater._replace(width=width))(self._u, self._shifts)
+            for width in ends
+        )
+        changes = self._group_weights[:, None] * self._group_means(above - below) / (ends[1] - ends[0])
+        if risk == len(self._integrator.limits):
+            return by_batch(list(self._results.storms * changes[:, 1].real))[:, 0]
+        slopes, _ = self._linearised(self._group_means(self._rows), risk)
+        return by_batch(list((slopes * changes[:, self._terms(risk)]).sum(axis=1).real))[:, 0]
+
     def gradient(self, risk: int) -> np.ndarray:
         """The life is linearised in each group's mean storm by hand, and the rest by autodiff."""
         breakwater, limits, storms = self._integrator.breakwater, self._integrator.limits, self._results.storms
-        means = (self._weights[:, None] * self._rows).reshape(-1, BACKWARD, self._rows.shape[1]).mean(axis=1)
-        weights = np.ones(len(means)) if self._nest is None else np.repeat(self._nest.structure_weights, 2)
+        means, weights = self._group_means(self._rows), self._group_weights
         if risk == len(limits):
             limit, per_storm = limits[0], means[:, 1].real
             factors = np.broadcast_to(storms * np.eye(1 + compound.TERMS)[0], (len(means), 1, 1 + compound.TERMS))
@@ -100,6 +113,13 @@ class SlidingDerivatives(Derivatives):
             share = min(alone / max(self._frozen_risk(risk), 1e-300), 1)
             points.append(failing_storm(self._integrator, limit, self._u, chances, self._results.rate, float(share)))
         return points
+
+    @property
+    def _group_weights(self) -> np.ndarray:
+        return np.ones(len(self._u) // BACKWARD) if self._nest is None else np.repeat(self._nest.structure_weights, 2)
+
+    def _group_means(self, rows: np.ndarray) -> np.ndarray:
+        return (self._weights[:, None] * rows).reshape(-1, BACKWARD, rows.shape[1]).mean(axis=1)
 
     def _frozen_risk(self, risk: int) -> float:
         if self._nest is None:

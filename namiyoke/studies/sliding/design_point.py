@@ -6,6 +6,7 @@ whose value at failure is the reliability index of the storm's sliding, given th
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,8 +14,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from namiyoke.models.breakwater import Breakwater
-from namiyoke.models.sliding import STORM_VARIABLES, storm
-from namiyoke.probability.problem import Problem
+from namiyoke.models.sliding import storm
+from namiyoke.probability.standard_space import values_at
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.lifetime import compound
@@ -138,8 +139,8 @@ def _nearest(chance: Callable[[np.ndarray], tuple[float, np.ndarray]], u: np.nda
     return u * np.nan
 
 
-@kernel
+@partial(kernel, brief=True)
 def _physical(breakwater: Breakwater, u: jax.Array) -> jax.Array:
     """The values of `ALL_COORDINATES` at a point."""
-    values = Problem(lambda b: storm(b).friction, breakwater).outputs(u[: len(STORM_VARIABLES)])[1]
-    return jax.numpy.append(values, storm_at(breakwater, u)[1].bias)
+    values = values_at(u, storm, breakwater)
+    return jax.numpy.stack([*values.values(), storm_at(breakwater, u)[1].bias])

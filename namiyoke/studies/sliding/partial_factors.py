@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -197,7 +197,7 @@ def _designs(family: Breakwater, factors: np.ndarray, target: float) -> Designs:
     return Designs(width, beta, float(np.sqrt(np.mean((beta - target) ** 2))))
 
 
-@kernel
+@partial(kernel, brief=True)
 def _widths(family: Breakwater, factors: Array) -> tuple[Array, Array]:
     return jax.vmap(jax.value_and_grad(factored_width, argnums=1))(family, factors)
 

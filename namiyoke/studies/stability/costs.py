@@ -1,6 +1,7 @@
 """From a storm's probabilities to the lifetime's risk and cost."""
 
 import math
+from functools import partial
 
 import jax
 import numpy as np
@@ -29,7 +30,7 @@ def layout(case: StabilityCase, width: float) -> Layout:
     )
 
 
-@kernel
+@partial(kernel, brief=True)
 def quantities(section: Layout) -> tuple[dict[str, Real], dict[str, Real]]:
     """To build it, and to repair it once."""
     return construction_quantities(section), repair_quantities(section)
@@ -81,7 +82,7 @@ def cost_terms(case: StabilityCase, widths: np.ndarray) -> np.ndarray:
     return np.stack([built, terms.repair_factor * mended, terms.repair_factor * mended * years * case.waves.rate])
 
 
-@kernel
+@partial(kernel, brief=True)
 def _priced(section: Layout, widths: Array, prices: dict[str, float], years: float, rate: float) -> tuple[Array, ...]:
     works = quantities(section._replace(width=widths))
     return *(cost(work, prices, section.caisson_length) for work in works), discounted_years(years, rate)

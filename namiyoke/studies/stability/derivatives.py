@@ -13,16 +13,18 @@ from jax import Array
 from namiyoke.cases.keys import drawn_once
 from namiyoke.models.stability import Caisson
 from namiyoke.runtime.chunks import map_chunks
-from namiyoke.runtime.kernels import kernel
+from namiyoke.runtime.kernels import alongside, kernel
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.lifetime.compound import n_fold, n_fold_slope
+from namiyoke.sampling.lifetime.means import sample_means
 from namiyoke.sampling.lifetime.simulation import real_numbers
-from namiyoke.studies.derivatives import BATCHES, Derivatives, by_batch, rounds
+from namiyoke.studies.derivatives import BATCHES, STEP, Derivatives, by_batch, either_side, rounds
 from namiyoke.studies.result import shortfall
-from namiyoke.studies.stability.estimation import Prepared, caisson_of, solve
+from namiyoke.studies.stability.costs import priced
+from namiyoke.studies.stability.estimation import RATIOS, Prepared, at_widths, caisson_of
 from namiyoke.studies.stability.lifetimes import Periods
-from namiyoke.studies.stability.probabilities import chances, proposal_for
+from namiyoke.studies.stability.probabilities import chances, compile_chances, proposal_for
 from namiyoke.studies.stability.result import IN_A_STORM, IN_A_YEAR, IN_ITS_LIFE
 
 _CHUNK = 2048
@@ -36,11 +38,16 @@ class StabilityDerivatives(Derivatives):
 
     def __init__(self, prepared: Prepared, seed: int, stop: Stop) -> None:
         super().__init__(prepared.case)
-        result, self._once = solve(prepared, "importance", seed, stop), drawn_once(prepared.case)
-        rows = dict(result.rows())
-        self.risks = [(name, rows[name]) for name in (IN_A_STORM, IN_ITS_LIFE, *([IN_A_YEAR] if self._once else []))]
-        self.samples, self.fault = result.samples, shortfall(self.risks, stop, f"{result.samples:,} storms")
-        self._proposal = proposal_for(prepared.caisson, np.full(2, result.width))
+        self._caisson, self._once = prepared.caisson, drawn_once(prepared.case)
+        widths = np.full(1 + len(RATIOS), self.case.caisson.width)  # as many as a run has, whose program then serves
+        with alongside(partial(compile_chances, self._caisson, widths)):
+            self._proposal = proposal_for(self._caisson, widths)
+        estimates, self.samples = at_widths(prepared, widths, self._proposal, seed, stop)
+        own = priced(self.case, widths, estimates)[0]
+        self.risks = [(IN_A_STORM, own.failure_probability), (IN_ITS_LIFE, own.encounter_probability)]
+        if self._once:
+            self.risks = [*self.risks, (IN_A_YEAR, own.annual_failure_probability)]
+        self.fault = shortfall(self.risks, stop, f"{self.samples:,} storms")
         self._seed, self._stop = seed, stop
 
     def numbers(self, case: Any) -> np.ndarray:
@@ -53,6 +60,19 @@ class StabilityDerivatives(Derivatives):
             return np.array([chance, n_fold(chance, case.storms)])
         periods = (case.storms, case.waves.rate)
         return np.array([chance, *(np.mean([part[0][0] for part in self._in(case, n)]) for n in periods)])
+
+    def slope(self, risk: int, key: str) -> np.ndarray:
+        if risk or key != "caisson.width":
+            return super().slope(risk, key)
+        low, high = either_side(self.case.caisson.width, STEP)
+        widths, found = np.resize([low, high], 1 + len(RATIOS)), []
+        for batch in range(BATCHES):
+            path, storms = (self._seed, Stream.DERIVATIVES, batch), _CHUNK * rounds(self._stop, 1)
+            *_, means = sample_means(
+                chances, (self._caisson, widths), self._proposal, path, storms, usual=np.zeros((len(widths), 3))
+            )
+            found.append((means.values[1, 2] - means.values[0, 2]) / (high - low))
+        return np.array(found)
 
     def gradient(self, risk: int) -> np.ndarray:
         storms, nothing = self.case.storms, np.zeros(BATCHES)

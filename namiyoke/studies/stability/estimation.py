@@ -14,6 +14,7 @@ from namiyoke.models.stability import MODES, Caisson
 from namiyoke.probability.estimate import Estimate, exact
 from namiyoke.runtime.kernels import alongside
 from namiyoke.runtime.stopping import Stop
+from namiyoke.sampling.proposals.mixture import Mixture
 from namiyoke.studies import section
 from namiyoke.studies.offshore import distribution, return_value
 from namiyoke.studies.result import provenance, shortfall
@@ -70,7 +71,8 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
         spent = sum(int(found.calls.sum()) for found in points)
         notes.append("FORM's probabilities are those of tangent planes; a std_error of 0 does not make them exact")
     else:
-        estimates, spent = _sampled(prepared, widths, method, seed, stop)
+        proposal = None if method == "crude" else proposal_for(prepared.caisson, widths)
+        estimates, spent = at_widths(prepared, widths, proposal, seed, stop)
     own, *curve = priced(case, widths, estimates)
 
     if method == "form":
@@ -110,12 +112,11 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
     )
 
 
-def _sampled(
-    prepared: Prepared, widths: np.ndarray, method: str, seed: int, stop: Stop
+def at_widths(
+    prepared: Prepared, widths: np.ndarray, proposal: Mixture | None, seed: int, stop: Stop
 ) -> tuple[list[list[Estimate]], int]:
     """A storm's three estimates at each width, then the year's and the life's if they do not follow from those."""
     case, caisson = prepared.case, prepared.caisson
-    proposal = None if method == "crude" else proposal_for(caisson, widths)
     if not drawn_once(case):
         return sampled(caisson, widths, proposal, seed, stop)
     storms, spent = sampled(caisson, widths, proposal, seed, replace(stop.part(0, 2), trace=stop.trace))

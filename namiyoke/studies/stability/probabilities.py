@@ -98,7 +98,7 @@ def compile_chances(caisson: Caisson, widths: np.ndarray) -> None:
 def proposal_for(caisson: Caisson, widths: np.ndarray) -> Mixture:
     """Unit Gaussians at the design points of some widths, and a wide one for whatever the searches miss."""
     origin, points = np.zeros(len(VARIABLES) - 1), []
-    for found in design_points(caisson, np.append(widths[0], np.quantile(widths[1:], [0.1, 0.4, 0.7, 1.0]))):
+    for found in design_points(caisson, np.unique([widths[0], *np.quantile(widths[1:], [0.1, 0.4, 0.7, 1.0])])):
         points += list(found.u[found.beta[:, 0] > 0, 0, :-1])
     wide = Mixture([Gaussian.round(origin, 2.0)])
     return defensive_mixture(

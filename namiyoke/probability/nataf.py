@@ -1,6 +1,7 @@
 """Marginals joined by a Gaussian copula that reproduces their Pearson correlations (the Nataf model)."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from itertools import combinations
 from typing import Any
 
@@ -70,8 +71,9 @@ class Nataf(OrderedFields, Distribution):
             if not isinstance(marginal, Distribution) or marginal.shape() or is_discrete(marginal):
                 raise ValueError(f"Nataf: {label} must be a scalar, continuous NumPyro distribution")
 
-        with at_once():
-            matrix = _matrix(normal_correlation if correlation is None else correlation, len(labels))
+        given = normal_correlation if correlation is None else correlation
+        with nullcontext() if is_traced(given) else at_once():  # a traced one cannot be refused in any case
+            matrix = _matrix(given, len(labels))
             for label, marginal in zip(labels, self.marginals, strict=True):
                 if not is_increasing(marginal):
                     matrix = nan_unless(_require_monotone(label, marginal), matrix)

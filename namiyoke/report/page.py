@@ -28,9 +28,8 @@ def page(result: Result, plots: Iterable[Plot]) -> str:
         inputs=case and _inputs(case, result),
         notes=[*getattr(result, "warnings", ()), *(item["error"] for item in getattr(result, "errors", ()))],
         assumptions=[*result.ASSUMPTIONS, *(study.assumptions if study else ())],
-        made={
-            key: value for key in ("method", "seed", "target_cov") if (value := getattr(result, key, None)) is not None
-        },
+        made=({"study": study.name} if study else {})
+        | {key: value for key in ("method", "seed", "target_cov") if (value := getattr(result, key, None)) is not None},
         versions=versions(),
     )
 

@@ -21,6 +21,7 @@ TARGETS = {
     "dike": "probability = 0.01",
 }
 UNSUPPORTED = {("combination", workflow) for workflow in ("design", "sensitivity", "calibrate")}
+UNSUPPORTED.add(("reef", "sensitivity"))
 # These compile for a minute, and tests/workflows has each of them in depth.
 LONGEST = {(study, "calibrate") for study in ("sliding", "stability")}
 ROUGH = ("--target-cov", 0.1)

@@ -11,6 +11,7 @@ from namiyoke.arrays import Real
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.sliding_quadrature import wave_nodes
 from namiyoke.runtime.chunks import blocks, map_chunks
+from namiyoke.runtime.fusion import without_copies
 from namiyoke.runtime.kernels import kernel
 from namiyoke.sampling.lifetime import compound
 from namiyoke.studies.sliding.coordinates import storm_at
@@ -89,6 +90,7 @@ def _moving(breakwater: Breakwater, points: Array) -> Array:
 
 
 @kernel
+@without_copies
 def vector_jacobian(
     breakwater: Breakwater, u: Array, shifts: Array, weights: Array, limit: Real, block: int, row: Array
 ) -> tuple[Array, tuple[Breakwater, Array]]:

@@ -13,6 +13,7 @@ from jax import Array
 from namiyoke.cases.keys import drawn_once
 from namiyoke.models.stability import Caisson
 from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.fusion import without_copies
 from namiyoke.runtime.kernels import alongside, kernel
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
@@ -105,6 +106,7 @@ class StabilityDerivatives(Derivatives):
 
 
 @kernel
+@without_copies
 @jax.value_and_grad
 def _storm(caisson: Caisson, u: Array, weights: Array) -> Array:
     widths = jnp.atleast_1d(caisson.breakwater.width)

@@ -74,6 +74,8 @@ def use_compilation_cache() -> None:
     import jax
 
     most_bytes, given = _size_cap(), _jax_folder()
+    if given == str(ByItsSource.folder):  # an earlier call chose it
+        given = ""
     folder = _program_folder() if most_bytes else None
     if given and "://" not in given and os.path.isdir(given) and not _trusted(Path(given)):
         given = ""

@@ -99,3 +99,11 @@ def blocks(rows: np.ndarray, size: int) -> Iterator[np.ndarray]:
     for start in range(0, len(rows), size):
         block = rows[start : start + size]
         yield block if len(block) == size else np.concatenate([block, np.repeat(block[-1:], size - len(block), axis=0)])
+
+
+def padded(count: int) -> int:
+    """The next of a few sizes, at most a third greater, so that one compiled kernel serves nearby counts."""
+    if count <= 10:
+        return count
+    decade = 10 ** (len(str(count)) - 2)
+    return next(size * decade for size in (10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100) if size * decade >= count)

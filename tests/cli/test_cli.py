@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import namiyoke as ny
-from namiyoke.cli import console
+from namiyoke.cli import status
 from namiyoke.cli.main import app
 
 pytestmark = pytest.mark.filterwarnings("always")
@@ -56,7 +56,8 @@ def test_the_table_shows_a_name_as_it_is(command):
 
 
 def test_a_missed_target_exits_3_with_its_result_and_progress(command, monkeypatch):
-    monkeypatch.setattr(console, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(status, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(status, "_TICK_SECONDS", 1e-3)
     done = command("run", "case.toml", "--method", "crude", "--max-samples", "50000", "--json")
     document = json.loads(done.stdout)
     assert (done.exit_code, document["converged"], document["storms"]) == (3, False, 50_000)

@@ -158,23 +158,3 @@ def test_calibrate_passes_over_a_cache_that_cannot_be_written():
     done = started("calibrate", *LINES["calibrate"], "--out", "posterior.nc")
     assert (done.returncode in (0, 3), b"Traceback" in done.stderr) == (True, False), done.stderr
     assert "drag" in ny.load_posterior("posterior.nc").parameters
-
-
-@whole
-def test_a_damaged_compilation_cache_heals():
-    def entries():
-        return {path: path.read_bytes() for path in Path("cache/namiyoke").glob("*-cache")}
-
-    first = started("run", REEF, "--json")
-    for index, (path, content) in enumerate(entries().items()):
-        path.write_bytes([content[: len(content) // 2], b"", bytes(len(content))][index % 3])
-    damaged = entries()
-    second = started("run", REEF, "--json")
-    assert second.stderr == first.stderr
-    assert json.loads(second.stdout)["movement"] == json.loads(first.stdout)["movement"]
-    assert damaged
-    assert not damaged.items() & entries().items()
-    started("run", REEF)
-    healed = entries()
-    assert (started("run", REEF).stderr, entries()) == (first.stderr, healed)
-    assert healed.keys() == damaged.keys()

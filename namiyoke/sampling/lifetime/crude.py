@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.probability.estimate import Estimate, proportion, student
-from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.chunks import map_chunks, padded
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator, standard_normals, stream_key
@@ -104,13 +104,14 @@ def run_crude(
 
 def crude_chunks(simulator: Simulator, seed: int, budget: int) -> Iterator[Counts]:
     """Of `budget` lifetimes of any declaration."""
-    size = simulator.chunk
+    size, (once, storms, each) = simulator.chunk, simulator.shape
+    shape = (once, padded(storms), each)
 
     def chunk(start: int) -> Counts:
-        blank = np.zeros((size, simulator.shape[1], 0))
+        blank = np.zeros((size, storms, 0))
         lives = simulator.lives(generator(seed, Stream.LAST_STORM, start), blank[:, 0], blank)
         key = stream_key(seed, Stream.SAMPLES, start)
-        totals = np.asarray(_totals(*simulator.traced, key, lives, simulator.shape))[: budget - start]
+        totals = np.asarray(_totals(*simulator.traced, key, lives.with_padding(), shape))[: budget - start]
         simulator.check(totals)
         return Counts.of(totals, simulator.limits)
 

@@ -22,6 +22,7 @@ from namiyoke.probability.lifetime import Lifetime, storm_ages
 from namiyoke.probability.precision import require_double_precision
 from namiyoke.probability.standard_space import StandardSpace
 from namiyoke.probability.tracing import afresh
+from namiyoke.runtime.chunks import padded
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import standard_normals, threefry
 
@@ -43,6 +44,14 @@ class Lives(NamedTuple):
     def take(self, rows: Any) -> "Lives":
         """Some of them."""
         return Lives(*(part[rows] for part in self))
+
+    def with_padding(self) -> "Lives":
+        """As a kernel takes them: with copies of the last storm, which do not occur, up to a `padded` count."""
+        count = self.occurs.shape[1]
+        if not (extra := padded(count) - count):
+            return self
+        storms = np.pad(self.storms, ((0, 0), (0, extra), (0, 0)), "edge")
+        return self._replace(storms=storms, occurs=np.pad(self.occurs, ((0, 0), (0, extra))))
 
 
 class Outcomes(NamedTuple):
@@ -216,6 +225,7 @@ class Simulator:
         """The function, and its inputs: the arrays that it closes over, and the parameters' real leaves."""
         require_double_precision()
         once, count, each = self.shape
+        count = padded(count)
         life = Lives(np.zeros(once), np.zeros((count, each)), np.ones(count, bool), np.zeros(2, np.uint32))
         leaves, structure = jax.tree.flatten(self.parameters)
 
@@ -254,6 +264,7 @@ class Simulator:
 
         structure = at(lifetime.structure, sites.structure, life.once) if lifetime.structure else None
         ages = storm_ages(self.storms)
+        ages = np.pad(ages, (0, len(life.occurs) - len(ages)), "edge")
         history = lifetime.accumulate(storm_at, (np.arange(len(ages)), ages, life.storms), life.occurs, slots)
         return (
             jnp.stack([history.totals[name] for name in lifetime.effects]),
@@ -263,7 +274,7 @@ class Simulator:
 
     def _in_chunks(self, lives: Lives, size: int | None = None) -> Iterator[Lives]:
         """All of one size, the last filled with copies, so that one compiled kernel serves any count."""
-        size, count = size or self.chunk, len(lives.once)
+        size, count, lives = size or self.chunk, len(lives.once), lives.with_padding()
         if count == size:
             return iter([lives])
         return (lives.take(np.minimum(np.arange(start, start + size), count - 1)) for start in range(0, count, size))

@@ -15,7 +15,8 @@ from namiyoke.models.armor import STORM_VARIABLES, Armor, Storm, damage_after, s
 from namiyoke.models.factors import tide_law
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.probability.standard_space import run_at
-from namiyoke.runtime.chunks import map_chunks
+from namiyoke.runtime.chunks import map_chunks, padded
+from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import Stream, box_muller, generator, random_bits, stream_key
 from namiyoke.sampling.lifetime.crude import UNSEEN, Counts, mean_of
 from namiyoke.sampling.lifetime.simulation import Limit
@@ -51,34 +52,39 @@ def chunks(
     size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
     rough = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor))
 
+    count, slots = math.ceil(storms), padded(math.ceil(storms))
+
     def chunk(start: int) -> Chunk:
-        kept, count = min(size, budget - start), math.ceil(storms) * size
-        random = _draws(
-            _bits(stream_key(seed, Stream.SAMPLES, start), len(STORM_VARIABLES), count // 2), size, (*once,)
-        )
-        with jax.enable_x64(False):
-            drawn = storms_at(rough, *random)
-        last = (
-            generator(seed, Stream.LAST_STORM, start).random(size) < storms % 1 if storms % 1 else np.ones(size, bool)
-        )
+        kept = min(size, budget - start)
+        bits = _bits(stream_key(seed, Stream.SAMPLES, start), len(STORM_VARIABLES), slots * size // 2)
+        drawn = _storms(rough, *_draws(bits, size, (*once,)))
+        counts = np.full(size, count)
+        if storms % 1:
+            counts -= generator(seed, Stream.LAST_STORM, start).random(size) >= storms % 1
         rows = partial(generator, seed, Stream.POSTERIOR_ROWS, start)  # the same for each parameter
         own = {name: rows().choice(values, size) for name, values in draws.items()}
-        damage, highest, *rest = jax.device_get(_damages(armor, own, drawn, last, kept))
-        return Chunk(damage[:kept], highest[:kept], *rest)
+        damage, highest, moments, first = jax.device_get(_damages(armor, own, drawn, counts, kept))
+        return Chunk(damage[:kept], highest[:kept], moments[:, :count], FirstLife(*(part[:count] for part in first)))
 
     return map_chunks(chunk, range(0, budget, size))
 
 
-_bits = jax.jit(random_bits, static_argnums=(1, 2))
+_bits = kernel(random_bits, static=("rows", "columns"))
 
 
-@partial(jax.jit, static_argnums=(1, 2))
+@partial(kernel, static=("lives", "once"))
 def _draws(bits: Array, lives: int, once: tuple[str, ...]) -> tuple[Array, Array]:
     """Two rows of uniforms, and the `_NORMALS`. The columns hold every life's first storm, then its next."""
     words, normals = jax.lax.bitcast_convert_type(bits[:2], jnp.uint32).reshape(2, -1), box_muller(bits[2:])
     for row in map(_NORMALS.index, once):
         normals = normals.at[row].set(jnp.tile(normals[row, :lives], normals.shape[1] // lives))
     return jnp.minimum((words.astype(jnp.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24), normals
+
+
+@kernel
+def _storms(armor: Armor, uniforms: Array, normals: Array) -> Storm:
+    with jax.enable_x64(False):
+        return storms_at(armor, uniforms, normals)
 
 
 @jax.jit
@@ -96,13 +102,13 @@ def storms_at(armor: Armor, uniforms: Array, normals: Array) -> Storm:
     return jax.vmap(one_storm, in_axes=1)(uniforms, normals)
 
 
-@jax.jit
+@kernel
 def _damages(
-    armor: Armor, own: dict[str, Array], drawn: Storm, last: Array, kept: int
+    armor: Armor, own: dict[str, Array], drawn: Storm, counts: Array, kept: int
 ) -> tuple[Array, Array, Array, FirstLife]:
-    """The storms are cut into lifetimes. `last` says in which of them the last storm occurs."""
-    offshore, height, noise = (part.reshape(-1, len(last)) for part in drawn)
-    height = height.at[-1].multiply(last)
+    """The storms are cut into lifetimes. Each has its `counts` of them, and the rest have no waves."""
+    offshore, height, noise = (part.reshape(-1, len(counts)) for part in drawn)
+    height = height * (jnp.arange(len(height))[:, None] < counts)
 
     def lifetime(own: dict[str, Array], height: Array, noise: Array) -> Array:
         formula = {name: own.get(name, value) for name, value in armor.formula.items()}
@@ -114,7 +120,7 @@ def _damages(
         return jax.lax.scan(step, jnp.zeros(()), Storm(height, height, noise))[1]
 
     damage = jax.vmap(lifetime, in_axes=(0, 1, 1), out_axes=1)(own, height, noise)
-    counted = 1.0 * (jnp.arange(len(last)) < kept)
+    counted = 1.0 * (jnp.arange(len(counts)) < kept)
     first = FirstLife(*(part[:, 0].astype(float) for part in (offshore, height, damage)))
     return damage[-1], height.max(axis=0).astype(float), jnp.stack([damage @ counted, damage**2 @ counted]), first
 

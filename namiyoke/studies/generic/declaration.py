@@ -57,7 +57,7 @@ def digest(simulator: Simulator) -> str:
     """It changes with the model's code and with the data that the model reads, and is the same in every process."""
     program, (constants, _) = simulator.traced
     found = hashlib.sha256(re.sub(r" at 0x[0-9a-f]+", "", str(program.jaxpr)).encode())
-    for array in (*constants, simulator.numbers):
+    for array in (*constants, simulator.numbers, simulator.storms):
         found.update(np.asarray(array).tobytes())
     return found.hexdigest()
 

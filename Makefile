@@ -23,7 +23,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.installed-bench
+	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/sliding.py
+	$(BIN)/python benchmarks/lifetimes.py
 	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/engine.py

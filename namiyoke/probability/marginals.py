@@ -26,10 +26,10 @@ class Marginal(OrderedFields, Distribution):
         numbers = jnp if is_traced(parameters) else np  # NumPy checks concrete parameters without compiling anything
         with at_once():
             values = numbers.broadcast_arrays(*map(as_floats, parameters.values()))
-            vars(self).update(zip(parameters, values, strict=True))
+            self.__dict__.update(zip(parameters, values, strict=True))
             super().__init__(batch_shape=values[0].shape, validate_args=validate_args)
             if numbers is np:
-                vars(self).update(zip(parameters, jax.device_put(values), strict=True))
+                self.__dict__.update(zip(parameters, jax.device_put(values), strict=True))
 
     def from_standard(self, u: Real) -> Array:
         """F⁻¹(Φ(u)), exact in both tails."""

@@ -35,7 +35,7 @@ def design_points(caisson: Caisson, widths: np.ndarray) -> list[Points]:
 def _one_mode(caisson: Caisson, own: tuple[Array, Array]) -> Array:
     width, mode = own
     margins = stability(caisson, width)
-    return jnp.where(mode == 0, *(margins[name] for name in MODES))
+    return jnp.where(mode == 0, margins[MODES[0]], margins[MODES[1]])
 
 
 def first_order(points: Points) -> dict[str, Mode]:

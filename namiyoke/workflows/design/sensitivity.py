@@ -115,8 +115,10 @@ def sensitivity(
     faults += [f"no design point was found for {point.label}" for point in points if math.isnan(point.beta)]
     if reason := frozen.fault or next(iter(faults), ""):
         warnings.warn(reason, ConvergenceWarning, stacklevel=2)
+    made = provenance(prepared.case, method, seed, stop, frozen.samples, reason)
+    made["drawn_once"] = frozen.drawn_once
     return SensitivityResult(
-        **provenance(prepared.case, method, seed, stop, frozen.samples, reason) | {"drawn_once": frozen.drawn_once},
+        **made,
         seconds=seconds,
         warnings=(*prepared.warnings, *frozen.warnings),
         inputs=given,

@@ -1,9 +1,11 @@
 """Settings that every test shares."""
 
 import atexit
+import gc
 import os
 import shutil
 import tempfile
+from importlib.metadata import version
 
 if "PYTEST_XDIST_WORKER" not in os.environ:
     # One fresh cache for this run's workers and their subprocesses, so that a kernel is compiled once.
@@ -22,6 +24,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 assert jax.config.jax_enable_x64
+
+
+def pytest_configure(config):
+    """The quick tests spend most of their time compiling, so all their programs get the options of our own kernels.
+
+    The tests marked `whole` and `slow` are compiled as a user's programs are.
+    """
+    gc.set_threshold(500_000, 50, 50)  # as the command does; tracing makes many objects and little garbage
+    if config.option.markexpr == "not slow and not whole" and version("jaxlib").startswith("0.10."):
+        flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+        os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}"
 
 
 def pytest_runtest_setup():

@@ -15,8 +15,9 @@ from namiyoke.models.factors import Factor
 from namiyoke.models.sliding import Storm
 from namiyoke.probability import normal
 
-HEIGHTS = 12
-ACCURACIES = 8
+HEIGHTS = 21
+ACCURACIES = 5
+"""Of eight shapes from 8 × 3 to 24 × 8, this and 21 × 4 had the least variance × time on Nagao's case 1."""
 
 _REACH = 36.0  # the nodes cover the squared normal distance from the nearest moving wave up to this much more
 NEGLECTED = 1e-7

@@ -4,6 +4,7 @@ A floor is the time of a Python that imports JAX and NumPyro and compiles one ad
 Give the folder of another version of the package as an argument, and that is timed instead.
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -48,7 +49,7 @@ def timed(arguments: list[str], folder: str) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def measure(command: str, study: str, target: str, repeats: int = 3) -> None:
+def measure(command: str, study: str, target: str, repeats: int = 2) -> None:
     """A first command with an empty cache, and later ones with other numbers."""
     with tempfile.TemporaryDirectory() as folder:
         first, later = ["--beta", "2.4"], ["--beta", "2.7"]
@@ -75,6 +76,7 @@ def measure(command: str, study: str, target: str, repeats: int = 3) -> None:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(SOURCE, "namiyoke"), quiet=1)  # as pip does when it installs
     heading("numpyro")
     table("First / later", "Target", "Floors", "Seconds", "Peak memory")
     for line in COMMANDS:

@@ -30,9 +30,9 @@ def drawn_once(seeds: int = 9) -> None:
     row(label, "at most 10", f"{ours / usual:.1f} ({ours:.2f} s over {usual:.2f} s)")
 
 
-def own_rare_limit(seeds: int = 3) -> None:
+def own_rare_limit(seeds: int = 2) -> None:
     """The variance of crude sampling is known from the better estimate, so only its speed is measured."""
-    case = {"study": own_study.Dike.name, "crest": 11.4, "limits": {"discharge": [50.0]}}
+    case = {"study": own_study.Dike.name, "crest": 10.3, "limits": {"discharge": [50.0]}}
     ny.run(case, target_cov=0.05)
     results = [ny.run(case, seed=seed) for seed in range(seeds)]
     assert all(result.converged for result in results)

@@ -62,6 +62,9 @@ def test_an_example_runs(script, tmp_path):
             list(map(float, re.findall(r"(?m)^\| 1/\d0 \|.* ([\d.]+) \| [\d.]+ \|$", text))) for text in tables
         )
         assert (len(ours), ours) == (10, pytest.approx(manual, rel=0.01))
+    elif script.name == "own_study.py":
+        assert "The crest is" in printed
+        assert (tmp_path / "dike-report" / "run.html").exists()
     else:
         assert printed
         assert list(tmp_path.rglob("*.png"))

@@ -9,7 +9,7 @@ _SPELLINGS = {
     "m": "m metre metres meter meters メートル",
     "s": "s sec secs second seconds 秒",
     "t": "t ton tons tonne tonnes トン",
-    "m/s": "m/s m_s ms-1 m/sec mps",
+    "m/s": "m/s m_s ms-1 ms^-1 ms**-1 m.s-1 m/sec mps meters/second metres/second meterspersecond metrespersecond",
     "deg": "deg degree degrees ° degt 度",
     "years": "years year yr yrs y a 年",
     "1/year": "1/year 1/yr /year /yr 1/a peryear",
@@ -24,6 +24,7 @@ _OTHERS = (
 UNITS = frozenset([*_OURS, *_OTHERS.split(), "kg/m3"])
 _BARE = UNITS - {"1", "a", "y", "n", "h", "in", "min", "year", "years", "number", "count", "none"}
 """Those that are taken for a unit even without brackets, for they are not words of a name."""
+_BARE_ENDING = re.compile(rf"(?i)(?<=.)(?: in |[_ ,]+)({'|'.join(map(re.escape, sorted(_BARE)))})$")
 
 
 class Heading(NamedTuple):
@@ -48,7 +49,7 @@ def heading(text: str) -> Heading:
         next((part for part in bracketed if part[1].strip().lower() in UNITS), None)
         or re.search(r"(?i)(?: in |[_ ,/]+)(ft|feet|cm|knots|kt)(?![a-z/])", plain)
         or next(reversed(bracketed), None)
-        or re.search(rf"(?i)(?<=.)(?: in |[_ ,]+)({'|'.join(map(re.escape, _BARE))})$", plain)
+        or _BARE_ENDING.search(plain)
     )
     unit = found[1].strip() if found else ""
     plain = plain[: found.start()] + " " + plain[found.end() :] if found else plain

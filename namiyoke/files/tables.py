@@ -1,24 +1,22 @@
-"""The one reader of users' tables: it finds the layout and the header, and gives columns of text, numbers or times."""
+"""The one reader of users' tables: it gives the columns below a header, as text or as numbers."""
 
-import re
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from namiyoke.errors import CaseError, InputWarning
-from namiyoke.files import dates
-from namiyoke.files.headings import UNITS, Heading, fold, heading
+from namiyoke.files import sheets
+from namiyoke.files.header import Header, find_header
+from namiyoke.files.headings import Heading, fold, heading
 from namiyoke.files.numbers import MISSING, decimal_marks, looks_numeric, number
-from namiyoke.files.sheets import MOST_COLUMNS, Row, Sheet, cell_text, sheets
-
-_SEARCHED = 100  # rows, for the header
-_MARKED = re.compile(r"[^\w#]*\d+[.,]?\d*\W*m?")  # such as >11.7 or 11.7*, which is no heading
+from namiyoke.files.sheets import cell_text
+from namiyoke.files.text import read_bytes
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,8 @@ class Table:
     semicolons: bool = False
     index: list[str] = field(default_factory=list)
     """Each row's label in a data frame's index, or in a first column that has no heading. It may be empty."""
+    arrays: dict[int, np.ndarray] = field(default_factory=dict)
+    """The columns that came as numbers or as NumPy's dates, and so are not among the `cells`."""
 
     @cached_property
     def marks(self) -> frozenset[str]:
@@ -68,7 +68,8 @@ class Table:
         """Refuse the first cell that is not `valid`."""
         if not valid.all():
             index, more = int(np.argmin(valid)), np.count_nonzero(~valid) - 1
-            found = self.cells[column][index].strip()[:80] or "nothing"
+            found = f"{self.arrays[column][index]}" if column in self.arrays else self.cells[column][index]
+            found = found.strip()[:80] or "nothing"
             raise self.fault(index, column, f"found {found}; {allowed}" + f" ({more:,} more like it)" * bool(more))
 
     def require_unit(self, column: int, unit: str) -> None:
@@ -79,6 +80,10 @@ class Table:
 
     def numbers(self, column: int, *, gaps: bool = False) -> np.ndarray:
         """With `gaps`, a cell that is empty or marked as missing is NaN."""
+        if column in self.arrays:
+            values = self.arrays[column].astype(float)
+            self.require(column, np.isfinite(values) | (np.isnan(values) & gaps), "must be a finite number")
+            return values
         cells = self.cells[column]
         try:
             if not self._commas and "_" not in "".join(cells):
@@ -95,72 +100,43 @@ class Table:
                 raise self.fault(index, column, str(error)) from None
         return values
 
-    def hours(self, columns: Sequence[int], order: str | None) -> np.ndarray:
-        """Hours since 1970, from a column of dates, and perhaps one of times."""
-        try:
-            return dates.hours([" ".join(map(str.strip, row)) for row in zip(*map(self.cells.get, columns))], order)  # type: ignore[arg-type]  # noqa: B905
-        except dates.DateError as error:
-            raise self.fault(error.index, columns[0], str(error)) from None
 
-
-class _Layout(NamedTuple):
-    score: tuple[float, ...]
-    sheet: Sheet
-    first: int
-    """The header's place among the rows that are not blank; -1 if there is none."""
-
-
-def read_table(
-    path: Path,
-    known: Collection[str],
-    *,
-    most_rows: int,
-    keep: Callable[[list[Heading], list[str]], Collection[int]] | None = None,
-    forgiving: bool = False,
-) -> Table:
+def read_table(path: Path, known: Container[str], *, most_rows: int, forgiving: bool = False) -> Table:
     """Read a text table or a workbook. The header is the row that has the most of the `known` names.
 
-    `keep` picks the columns that are held in memory, from the headings and the first row. A row that does not fit the
-    header is refused, or if `forgiving` is listed in `ragged`.
+    A row that does not fit the header is refused, or if `forgiving` is listed in `ragged`.
     """
-    layout = _choose(path, known)
-    rows = _filled(layout.sheet)
-    *titles, (_, header) = list(islice(rows, layout.first + 1)) or [(0, [])]
-    if titles := [row for row in titles if not row[1][0].lstrip().lower().startswith(("#", "sep="))]:
-        span = f"{len(titles)} rows above the header were" if titles[1:] else f"row {titles[0][0]} was"
-        warnings.warn(f"{path}: {span} taken as a title", InputWarning, stacklevel=2)
-    ahead = list(islice(rows, 1))
-    headings = [heading(cell) for cell in header]
-    if header and header[0].strip() == "#" and layout.sheet.delimiter == " ":
-        del headings[0]
-    if not header:
-        headings = [Heading(f"column {k}", f"column_{k}", "") for k in range(1, len(ahead[0][1]) + 1)]
-    elif ahead and _is_units(ahead[0][1], len(headings)):
-        units = [fold(cell).strip("#()[] ") for cell in ahead.pop()[1]] + [""] * len(headings)
-        headings = [item._replace(unit=item.unit or unit) for item, unit in zip(headings, units, strict=False)]
-    named = [index for index, item in enumerate(headings) if item.text]
-    if len(named) > MOST_COLUMNS:
-        raise CaseError(f"{path}: more than the limit of {MOST_COLUMNS:,} columns")
+    header = find_header(str(path), sheets.sheets(str(path), read_bytes(path, sheets.LARGEST_TABLE)), known)
+    if note := header.title_note():
+        warnings.warn(note, InputWarning, stacklevel=2)
+    named = [index for index, item in enumerate(header.headings) if item.text]
+    return table_under(header, named, most_rows=most_rows, forgiving=forgiving)
 
-    ahead = ahead or list(islice(rows, 1))
-    first = [*(ahead[0][1] if ahead else ()), *[""] * len(headings)]
-    kept = keep(headings, first) if keep else named
-    if 0 not in {*named, *kept} and first[0].strip() and not looks_numeric(first[0]):
-        warnings.warn(f"{path}: the first column has no heading, and is not used", InputWarning, stacklevel=2)
-    table = Table(str(path), headings, [], {index: [] for index in kept}, {}, layout.sheet.delimiter == ";")
-    width, unnamed, workbook = named[-1] + 1, set(range(named[-1])) - set(named), not layout.sheet.delimiter
-    for line, cells in chain(ahead, rows):
-        if workbook:
+
+def table_under(
+    header: Header, kept: Collection[int], *, most_rows: int, forgiving: bool = False, optional: int = 0
+) -> Table:
+    """The `kept` columns of the rows below a header. A row may end without the last `optional` columns."""
+    source, delimiter = header.source, header.sheet.delimiter
+    if not header.first_rows:
+        raise CaseError(f"{source}: has a header and no rows")
+    named = [index for index, item in enumerate(header.headings) if item.text]
+    if 0 not in named and (first := header.first_rows[0][1][0]).strip() and not looks_numeric(first):
+        warnings.warn(f"{source}: the first column has no heading, and is not used", InputWarning, stacklevel=3)
+    table = Table(source, header.headings, [], {index: [] for index in kept}, {}, delimiter == ";")
+    width, unnamed = named[-1] + 1, set(range(named[-1])) - set(named)
+    for line, cells in header.rows():
+        if not delimiter or len(cells) >= width - optional:
             cells += [""] * (width - len(cells))
-        if cells == header:
+        if cells == header.cells:
             warnings.warn(
-                f"{path}: row {line} repeats the header; the rows after it are added", InputWarning, stacklevel=2
+                f"{source}: row {line} repeats the header; the rows after it are added", InputWarning, stacklevel=3
             )
-        if cells == header or _is_comment(cells, width, layout.sheet.delimiter):
+        if cells == header.cells or _is_comment(cells, width, delimiter):
             continue
         # A first column without a heading is the index that pandas and R write.
         if len(cells) < width or "".join(cells[width:]).strip() or any(k and cells[k].strip() for k in unnamed):
-            table.ragged[line] = f"{path}: row {line}: {_misfit(cells, len(named), layout.sheet.delimiter)}"
+            table.ragged[line] = f"{source}: row {line}: {_misfit(cells, len(named), delimiter)}"
             if not forgiving:
                 raise CaseError(table.ragged[line])
         else:
@@ -170,71 +146,10 @@ def read_table(
             for index, column in table.cells.items():
                 column.append(cells[index])
         if len(table.rows) + len(table.ragged) > most_rows:
-            raise CaseError(f"{path}: more than the limit of {most_rows:,} rows")
+            raise CaseError(f"{source}: more than the limit of {most_rows:,} rows")
     if not table.rows and not table.ragged:
-        raise CaseError(f"{path}: has a header and no rows")
+        raise CaseError(f"{source}: has a header and no rows")
     return table
-
-
-def _filled(sheet: Sheet) -> Iterator[Row]:
-    return (row for row in sheet.rows() if "".join(row[1]).strip())
-
-
-def _choose(path: Path, known: Collection[str]) -> _Layout:
-    layouts, faults = [], []
-    for sheet in sheets(path):
-        try:
-            if top := [cells for _, cells in islice(_filled(sheet), _SEARCHED)]:
-                layouts.append(_layout(sheet, top, known))
-        except CaseError as fault:
-            faults.append(fault)
-    if not layouts:
-        raise faults[0] if faults else CaseError(f"{path}: is empty")
-    best = max(layouts, key=lambda layout: layout.score)
-    if faults and not best.sheet.title and best.score[0] < 2 and best.score[-1] < 2:
-        raise faults[0]
-    if others := [layout for layout in layouts if layout.sheet.title and layout is not best]:
-        names = ", ".join(repr(layout.sheet.title) for layout in others)
-        if any(layout.score[:2] == best.score[:2] for layout in others):
-            raise CaseError(f"{path}: the sheets {best.sheet.title!r}, {names} could each be meant; keep only one")
-        warnings.warn(f"{path}: read the sheet {best.sheet.title!r}, and not {names}", InputWarning, stacklevel=3)
-    return best
-
-
-def _layout(sheet: Sheet, top: list[list[str]], known: Collection[str]) -> _Layout:
-    """The best layout names the most columns, and then has the most rows of numbers that fit its header."""
-    top = [cells[:MOST_COLUMNS] for cells in top]
-    names = [len({heading(cell).name for cell in cells if len(cell) < 200}.intersection(known)) for cells in top]
-    numeric = [any(looks_numeric(cell) or _MARKED.fullmatch(fold(cell)) for cell in cells) for cells in top]
-    if sheet.delimiter == " ":  # its cells would not hold another delimiter
-        names = [count * (not re.search(r"\w[,;]\w", "".join(cells))) for count, cells in zip(names, top, strict=True)]
-    widths = [max(index + 1 for index, cell in enumerate([".", *cells]) if cell.strip()) - 1 for cells in top]
-    usual = max(
-        set(widths), key=lambda width: (sum(n for n, w in zip(numeric, widths, strict=True) if w == width), width)
-    )
-    # Split at its spaces, a title can seem to name columns. A header is as wide as the rows below it.
-    names = [
-        count * (sheet.delimiter != " " or usual <= width <= usual + 1)
-        for count, width in zip(names, widths, strict=True)
-    ]
-    if max(names):
-        first = max(range(len(top)), key=lambda index: (names[index], widths[index] >= usual))
-    else:
-        first = next((index for index in range(len(top)) if numeric[index] and widths[index] == usual), 1) - 1
-        first -= first > 0 and _is_units(top[first], widths[first - 1])
-    width = widths[max(first, 0)]
-    fitting = sum(numeric[k] and widths[k] <= width <= len(top[k]) for k in range(first + 1, len(top)))
-    # With no header, 11,7 is one number if it can be.
-    return _Layout((max(names), fitting > 0, fitting, width * (first >= 0)), sheet, first)
-
-
-def _is_units(cells: list[str], width: int) -> bool:
-    words = [word for cell in cells if (word := fold(cell).lower())]
-    if words[0].startswith("#") and len(cells) == width > 1 and not any(map(looks_numeric, words)):
-        return words[0] in ("#yr", "#year")
-    return all(word[0] + word[-1] in ("()", "[]") or word in UNITS - {"1", "a", "y", "n"} for word in words) and (
-        set(words) != {"-"} and (len(words) > 1 or words[0].strip("()[]") in UNITS)
-    )
 
 
 def _is_comment(cells: list[str], width: int, delimiter: str) -> bool:

@@ -53,8 +53,11 @@ def _option(metavar: str, text: str) -> typer.models.OptionInfo:
 
 def fit(
     record: Annotated[
-        Path,
-        typer.Argument(readable=False, help="Storm peaks, annual maxima or a continuous record: NDBC, CSV or xlsx."),
+        list[Path],
+        typer.Argument(
+            readable=False,
+            help="Storm peaks, annual maxima or a series: text, xlsx or NetCDF files, a folder or a zip.",
+        ),
     ],
     method: Annotated[str, _option("NAME", "goda (least squares), mle or bayes.")] = "goda",
     distribution: Annotated[
@@ -72,15 +75,39 @@ def fit(
     return_period: Annotated[list[float] | None, _option("YEARS", "One more to report. Repeat it for several.")] = None,
     column: Annotated[str | None, _option("NAME", "The column to fit. By default, the wave height.")] = None,
     wind: Annotated[str | None, _option("NAME", "The wind speed's column, if it is not found.")] = None,
-    missing: Annotated[float | None, _option("X", "The number that marks a missing value.")] = None,
+    missing: Annotated[list[float] | None, _option("X", "A code for no reading. Repeat it for several.")] = None,
     dates: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd, if the dates do not show it.")] = None,
+    direction: Annotated[str | None, _option("NAME", "The wave direction's column, if it is not found.")] = None,
+    point: Annotated[str | None, _option("LAT,LON", "The point of a grid, or a station's name.")] = None,
+    bad_flag: Annotated[
+        list[str] | None, _option("FLAG", "One that marks a bad reading, in place of the provider's. Repeat it.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        _option(
+            "WHAT", "Overrule quality control: flagged, spike, stuck, steep, all, or a time, a day or FIRST..LAST."
+        ),
+    ] = None,
+    drop: Annotated[list[str] | None, _option("WHEN", "Remove the readings of a time, a day or FIRST..LAST.")] = None,
+    sector: Annotated[
+        str | None, _option("FROM,TO", "Fit only the storms from these directions: degrees, clockwise, as 270,30.")
+    ] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
     out: Out = None,
 ) -> None:
-    """Fit an extreme-value distribution to a record, for the [waves] table of a case. --out draws the return levels."""
+    """Fit an extreme-value distribution to a record. --out shows the record, and writes fit.json for run --waves."""
     with plain_messages():
-        read = read_record(record, column=column, wind=wind, missing=missing, dates=dates)
+        read = read_record(
+            record,
+            column=column,
+            wind=wind,
+            missing=missing,
+            dates=dates,
+            direction=direction,
+            point=point,
+            bad_flags=bad_flag or None,
+        )
         begin(out)
         result = namiyoke.fit(
             read,
@@ -93,6 +120,9 @@ def fit(
             threshold=threshold,
             separation=separation,
             return_periods=return_period or (),
+            keep=keep or (),
+            drop=drop or (),
+            sector=sector,
             seed=seed,
         )
         finish(result, as_json, out)

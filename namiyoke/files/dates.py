@@ -107,14 +107,17 @@ def _with_century(year: np.ndarray) -> np.ndarray:
 
 def _parts(cells: Sequence[str]) -> np.ndarray:
     """For each cell, the date's three numbers as they come and the hours past midnight, which are NaN for no date."""
-    if max(map(len, cells)) > _LONGEST or not "".join(cells).isascii():
+    longest, is_ascii = max(map(len, cells)), "".join(cells).isascii()
+    if longest > _LONGEST or not is_ascii:
         cells = [text if len(text) <= _LONGEST else "" for text in map(fold, cells)]
-    texts = np.array(cells, str)
-    letters = texts.view(np.uint32).reshape(len(cells), -1)
-    spellings = np.where(letters - np.uint32(ord("0")) < 10, np.uint32(ord("0")), letters).view(texts.dtype).ravel()
+        longest = max(map(len, cells))
+    texts = np.array(cells, f"{'S' if is_ascii else 'U'}{longest or 1}")
+    letters = texts.view(np.uint8 if is_ascii else np.uint32).reshape(len(cells), -1)
+    digits = letters - letters.dtype.type(ord("0"))  # any other letter gives 10 or more
+    spellings = (letters - digits * (digits < 10)).view(texts.dtype).ravel()
     starts = np.flatnonzero(np.append(True, spellings[1:] != spellings[:-1]))
     places: dict[str, int] = {}
-    of_runs = [places.setdefault(spelling, len(places)) for spelling in spellings[starts].tolist()]
+    of_runs = [places.setdefault(spelling, len(places)) for spelling in spellings[starts].astype(str).tolist()]
     of_cells = np.repeat(of_runs, np.diff(starts, append=len(cells)))
     parts = np.full((len(cells), 4), np.nan)
     for spelling, place in places.items():
@@ -122,20 +125,20 @@ def _parts(cells: Sequence[str]) -> np.ndarray:
         if found is None:
             break  # spellings are in the order of their first cells, so every cell before this one has been read
         rows = np.flatnonzero(of_cells == place)
-        parts[rows] = _read(found, letters[rows])
+        parts[rows] = _read(found, digits[rows])
     return parts
 
 
-def _read(spelling: re.Match[str], letters: np.ndarray) -> np.ndarray:
-    """`_parts` for the cells of one spelling, given as the code of each letter."""
+def _read(spelling: re.Match[str], digits: np.ndarray) -> np.ndarray:
+    """`_parts` for the cells of one spelling, given as the value of each letter that is a digit."""
     words = spelling.groupdict()
 
     def field(name: str) -> np.ndarray:
         if not (word := words.get(name)):
-            return np.zeros(len(letters))
+            return np.zeros(len(digits))
         if word in _WORDS:
-            return np.full(len(letters), float(_WORDS[word]))
-        return (letters[:, slice(*spelling.span(name))] - float(ord("0"))) @ 10.0 ** np.arange(len(word))[::-1]
+            return np.full(len(digits), float(_WORDS[word]))
+        return digits[:, slice(*spelling.span(name))] @ 10.0 ** np.arange(len(word))[::-1]
 
     first = _with_century(field("year")) if words.get("year") else field("era") + field("a")
     hour, minute, second = field("hour"), field("minute") + field("packed"), field("second")

@@ -96,6 +96,9 @@ def _choose(source: str, sheets: list[Sheet], known: Container[str]) -> _Layout:
         try:
             if top := [_rejoined(cells, sheet.delimiter) for _, cells in islice(_filled(sheet), _SEARCHED)]:
                 layouts.append(_layout(sheet, top, known))
+                names, _, fitting, _ = layouts[-1].score
+                if sheet.delimiter and names >= 3 and fitting == _SEARCHED - 1:
+                    break  # no other delimiter would do better
         except CaseError as fault:
             faults.append(fault)
     if not layouts:
@@ -125,7 +128,7 @@ def _layout(sheet: Sheet, top: list[list[str]], known: Container[str]) -> _Layou
     )
     # Split at its spaces, a title can seem to name columns. A header is as wide as the rows below it.
     names = [
-        count * (sheet.delimiter != " " or usual <= width <= usual + 1)
+        count * (sheet.delimiter != " " or width == usual or width - 1 == usual > 1)
         for count, width in zip(names, widths, strict=True)
     ]
     if max(names):

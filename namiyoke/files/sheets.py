@@ -18,7 +18,7 @@ LARGEST_TABLE = 2**28
 MOST_COLUMNS = 1000
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 """How those kinds of file start. A workbook is a zip archive."""
-_TOP = 2**18  # letters, which hold the header
+_TOP = 2**16  # letters, which hold the header
 _DATED_CELL = re.compile(r"\S*\d +\d\d?:\d\d\S*|\S+")
 
 Row = tuple[int, list[str]]
@@ -48,7 +48,7 @@ def text_sheets(source: str, text: str, first_line: int = 1) -> list[Sheet]:
     delimiters = ["\t", *(delimiter for delimiter in ";,，|" if delimiter in top)]
     found = [Sheet(partial(_delimited_rows, source, text, first_line, mark), mark) for mark in delimiters]
     found.append(Sheet(partial(_spaced_rows, text, first_line, str.split), " "))
-    if re.search(r"\d +\d\d?:\d\d\S* +\S", top):  # a date and its time may have one heading between them
+    if re.search(r":\d\d\S* +\d", top):  # a date and its time may have one heading between them
         found.append(Sheet(partial(_spaced_rows, text, first_line, _DATED_CELL.findall), " "))
     return found
 

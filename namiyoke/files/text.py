@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import re
 import warnings
 import zipfile
@@ -55,7 +56,7 @@ def reading(source: Path | str) -> Iterator[None]:
 
 def decode(path: Path | str, data: bytes) -> str:
     """The text, with plain line ends. An encoding that had to be guessed gets a warning."""
-    return _decode(path, data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return io.IncrementalNewlineDecoder(None, translate=True).decode(_decode(path, data), final=True).rstrip("\x1a")
 
 
 def _decode(path: Path | str, data: bytes) -> str:

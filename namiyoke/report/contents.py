@@ -20,7 +20,7 @@ def plots(result: Result) -> dict[str, "Figure"]:
 
 def captioned(result: Any) -> Iterator[Plot]:
     """The section first, if there is one."""
-    from namiyoke.report import learning, risks
+    from namiyoke.report import learning, record, risks
     from namiyoke.report.tornado import plot_sensitivity
 
     if hasattr(result, "plots"):
@@ -43,9 +43,7 @@ def captioned(result: Any) -> Iterator[Plot]:
         yield Plot("predictive", "The observations, beside replicas from the posterior.", learning.predictive(result))
         yield Plot("chains", "The chains, which should overlap, and two parameters together.", learning.chains(result))
     elif result.COMMAND == "fit":
-        yield Plot(
-            "return-levels", "The value that is passed once in each return period.", learning.return_levels(result)
-        )
+        yield from record.plots_of(result)
     elif result.COMMAND == "factors":
         yield Plot("indices", "The reliability index of each site's design.", risks.factor_indices(result))
     elif result.rows:

@@ -1,4 +1,4 @@
-"""The plots of a fit and of a calibration."""
+"""The plots of a calibration."""
 
 from typing import Any
 
@@ -6,39 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
-from namiyoke.inference.extremes.goda import plotting_positions
-from namiyoke.inference.extremes.sample import reduced
-from namiyoke.plotting.style import COLOURS, WIDE, error_bars, literal, log_scale, panels, series
+from namiyoke.plotting.style import COLOURS, WIDE, error_bars, log_scale, panels
 from namiyoke.workflows.posterior_risk import calibration_of
 
 _MOST = 6  # parameters
-
-
-def return_levels(result: Any) -> Figure:
-    """The fitted curve and its interval, with the peaks at their plotting positions."""
-    figure, ((panel,),) = panels(1, 1, size=(WIDE[0], 4.4))
-    shape = result.shape or 0.0
-    seen = 1 / (result.rate * plotting_positions(result.distribution, shape, len(result.peaks), result.storms))
-    years, _, low, high = np.array([list(vars(item).values()) for item in result.return_values]).T
-    along = np.geomspace(seen.min(), max(years.max(), seen.max()), 120)
-    curve = result.location + result.scale * np.asarray(reduced(result.distribution, shape, 1 / (result.rate * along)))
-    top = 2 * curve.max() - curve.min()
-    panel.fill_between(
-        years,
-        np.maximum(low, curve.min()),
-        np.minimum(high, top),
-        color=COLOURS[0],
-        alpha=0.18,
-        linewidth=0,
-        label="95% interval",
-    )
-    name = result.distribution + ("" if result.shape is None else f", shape {result.shape:.3g}")
-    panel.plot(along, curve, color=COLOURS[0], label=f"{name} ({result.method})")
-    panel.plot(seen, result.peaks, **series(1), linestyle="", markerfacecolor="none", label="the record")
-    panel.set(xlabel="return period (years)", ylabel=literal(result.record["column"]))
-    log_scale(panel.xaxis)
-    panel.legend(frameon=False)
-    return figure
 
 
 def densities(result: Any) -> Figure:

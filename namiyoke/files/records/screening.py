@@ -68,7 +68,7 @@ def check_ranges(part: Readings, flagged: np.ndarray) -> None:
             values[high] = np.nan
             part.notes.append(f"values of {part.headings[role].text} above {most} {unit} are left out")
         elif not (are_few and not low.any() and quantity == "height"):
-            advice = "if it marks a missing value, give --missing {}"
+            advice = "if it marks a missing value, give it with --missing"
             if len(np.unique(values[high])) > 5 and not low.any() and unit != "s":
                 example = f"{part.headings[role].text} ({'cm' if unit == 'm' else 'knots'})"
                 advice = f"if the column is in another unit, state that in its heading, as in {example!r}"

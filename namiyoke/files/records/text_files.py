@@ -21,6 +21,7 @@ from namiyoke.files.tables import Table, table_under
 
 _WORDED_LINE = re.compile(r'\n(?![ \t"]*\d)(?![^\n]*(?:\d[.:]\d|\d{4}))([^\n]+)')
 """One that does not start with a figure, and has no decimal, no time and no year."""
+_SAMPLE = 30  # rows, which show what a column holds
 _BLANKS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())} | {"NaN"})
 
 
@@ -97,7 +98,7 @@ def _under(header: Header, body: str | None, request: Request, delivery: Deliver
     if not header.first_rows and request.is_one_of_many:
         warnings.warn(f"{source}: has a header and no rows", InputWarning, stacklevel=2)
         return
-    sample = [cells for _, cells in header.first_rows if not cells[0].startswith("#")]
+    sample = [cells for _, cells in header.first_rows if not cells[0].startswith("#")][:_SAMPLE]
     columns = columns_of(source, header.headings, sample, request)
     header, kept = header._replace(headings=columns.headings), columns.needed(request)
     labelled = not {*columns.measured.values(), *columns.times.values()} & {0}

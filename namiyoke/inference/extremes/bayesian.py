@@ -51,9 +51,9 @@ def posterior_fit(peaks: Peaks, distribution: str, shape: float | None, exceedan
     model = _Model(distribution, shape is None and distribution != "gumbel")
     posterior = run_nuts(model, (peaks, shape or 0.0, peaks.ceiling), seed, Effort(), predict=False)
     shapes, scales, locations = (posterior.draws(name)[:, None] for name in ("shape", "scale", "location"))
-    low, high = np.quantile(
-        locations + scales * np.asarray(reduced(distribution, shapes, exceedances[None])), [0.025, 0.975], axis=0
-    )
+    levels = locations + scales * reduced(distribution, shapes, exceedances[None])
+    low, high = np.quantile(levels, [0.025, 0.975], axis=0)
     medians = (float(np.median(part)) for part in (shapes, scales, locations))
     details = {"parameters": posterior.parameters, "divergences": posterior.divergences}
-    return Fit(distribution, *medians, low, high, details, posterior.reason)  # type: ignore[call-arg, arg-type]
+    draws = np.hstack([shapes, scales, locations])
+    return Fit(distribution, *medians, low, high, details, posterior.reason, draws)  # type: ignore[call-arg, arg-type]

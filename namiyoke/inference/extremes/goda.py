@@ -33,8 +33,7 @@ def plotting_positions(distribution: str, shape: float, count: int, storms: floa
 
 def least_squares(peaks: Peaks, tried: Sequence[Candidate], exceedances: np.ndarray, seed: int) -> Fit:
     """The interval is a bootstrap-t from the fitted distribution, in which the choice of candidate is made again."""
-    count = len(peaks.values)
-    variates = np.array([reduced(*one, plotting_positions(*one, count, peaks.storms)) for one in tried])
+    count, variates = len(peaks.values), _variates(peaks, tried)
     levels = np.array([reduced(*one, exceedances) for one in tried])
     (correlations,), (scales,), (locations,) = _lines(peaks.values[None], variates)
     best = int(np.argmax(correlations))
@@ -43,7 +42,7 @@ def least_squares(peaks: Peaks, tried: Sequence[Candidate], exceedances: np.ndar
     for _ in range(_RECORDS // _BLOCK):
         spacings = rng.standard_exponential((_BLOCK, count)).cumsum(axis=1)
         tops = spacings / (spacings[:, -1:] + rng.gamma(peaks.storms + 1 - count, size=(_BLOCK, 1)))
-        records = np.asarray(reduced(*tried[best], tops))
+        records = reduced(*tried[best], tops)
         fits = _lines(records, variates)
         chosen = fits[0].argmax(axis=1)
         scale, location = (part[np.arange(_BLOCK), chosen, None] for part in fits[1:])
@@ -53,6 +52,17 @@ def least_squares(peaks: Peaks, tried: Sequence[Candidate], exceedances: np.ndar
     low = np.maximum.accumulate(low)  # a bound on one return value holds for the rarer ones
     lines = zip(tried, scales, locations, correlations, levels, strict=True)
     return Fit(*tried[best], scales[best], locations[best], low, high, {"lines": list(lines)})
+
+
+def best_line(peaks: Peaks, tried: Sequence[Candidate]) -> tuple[str, float, float, float]:
+    """The distribution, shape, scale and location of `least_squares`, without its intervals."""
+    (correlations,), (scales,), (locations,) = _lines(peaks.values[None], _variates(peaks, tried))
+    best = int(np.argmax(correlations))
+    return *tried[best], scales[best], locations[best]
+
+
+def _variates(peaks: Peaks, tried: Sequence[Candidate]) -> np.ndarray:
+    return np.array([reduced(*one, plotting_positions(*one, len(peaks.values), peaks.storms)) for one in tried])
 
 
 def _lines(records: np.ndarray, variates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,6 +11,8 @@ from jax import Array
 from scipy.optimize import minimize
 
 from namiyoke.inference.extremes.sample import Fit, Peaks, log_likelihood, reduced
+from namiyoke.probability import normal
+from namiyoke.probability.marginals import extreme_law
 from namiyoke.probability.roots import costly_root
 
 _DROP = 1.9207  # half of the 95% point of χ² on one degree
@@ -70,7 +72,8 @@ def maximum_likelihood(peaks: Peaks, distribution: str, shape: float | None, exc
 def _cost(distribution: str, peaks: Peaks, point: Array, exceedance: float) -> Array:
     """The middle number is the value at the `exceedance`, or the scale if that is 0."""
     shape, middle, location = point
-    scale = jnp.where(exceedance > 0, (middle - location) / reduced(distribution, shape, exceedance), middle)
+    variate = extreme_law(distribution, shape, 1.0, 0.0).from_standard(normal.quantile(1 - exceedance, exceedance))
+    scale = jnp.where(exceedance > 0, (middle - location) / variate, middle)
     cost = -log_likelihood(distribution, peaks, shape, scale, location)
     return jnp.where((scale > 0) & (cost < _IMPOSSIBLE), cost, _IMPOSSIBLE)
 

@@ -1,9 +1,7 @@
 """What every method of fitting takes and gives."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -39,13 +37,21 @@ class Fit(NamedTuple):
     high: np.ndarray
     details: dict[str, Any]
     reason: str = ""
+    draws: np.ndarray | None = None
+    """If it has a posterior: a row of the shape, the scale and the location for each draw."""
 
 
-@partial(jax.jit, static_argnums=0)
-def reduced(distribution: str, shape: Real, exceedance: Real) -> Array:
-    """The value that is exceeded with that probability, at a scale of 1 and a location of 0."""
-    exceedance = jnp.asarray(exceedance)
-    return extreme_law(distribution, shape, 1.0, 0.0).from_standard(normal.quantile(1 - exceedance, exceedance))
+def reduced(distribution: str, shape: Any, exceedance: Any) -> np.ndarray:
+    """The value that is exceeded with that probability, at a scale of 1 and a location of 0.
+
+    It is `extreme_law` in NumPy, and a test ties the two. JAX would compile for each size of array, which takes longer
+    than all the rest of a least-squares fit.
+    """
+    from scipy.special import boxcox
+
+    if distribution == "weibull":
+        return (-np.log(exceedance)) ** (1 / np.asarray(shape))
+    return -boxcox(exceedance if distribution == "gpd" else -np.log1p(-np.asarray(exceedance)), -np.asarray(shape))
 
 
 def log_likelihood(distribution: str, peaks: Peaks, shape: Real, scale: Real, location: Real) -> Array:

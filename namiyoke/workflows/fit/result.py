@@ -1,14 +1,18 @@
 """What `fit` returns."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from namiyoke.files.dates import stamp
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, plain, versions
+from namiyoke.workflows.fit.basis import Basis
+from namiyoke.workflows.fit.uncertainty import Draws
 
 _KINDS = {"peaks": "storm peaks", "annual": "annual maxima", "series": "storms of a continuous record"}
+_LISTED = 100  # of the readings that each cause removed
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,24 @@ class Candidate:
     return_values: tuple[dict[str, float], ...]
 
 
+@dataclass(frozen=True)
+class Removal:
+    """The readings that were removed before the fit, for one `cause`: flagged, spike, stuck, steep or dropped."""
+
+    cause: str
+    values: np.ndarray
+    hours: np.ndarray | None
+    """Since 1970."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """With the highest `readings`, from the top down."""
+        rows = np.argsort(-self.values, kind="stable")[:_LISTED]
+        readings = [
+            {"time": None if self.hours is None else stamp(self.hours[k]), "value": self.values[k]} for k in rows
+        ]
+        return plain({"cause": self.cause, "count": len(self.values), "readings": readings})
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class FitResult(Result):
     """A storm's distribution, in the terms of a case's `waves` table."""
@@ -43,7 +65,7 @@ class FitResult(Result):
         "The peaks are independent and come from one distribution, with no trend. Nothing is corrected for refraction "
         "or shoaling between the instrument and deep water.",
         "The intervals are those of the sample's size. They take the rate of storms as known, and the family of "
-        "distributions as right.",
+        "distributions as right. The draws that `run --waves` takes have the rate's uncertainty too.",
     )
 
     method: str
@@ -74,12 +96,18 @@ class FitResult(Result):
     peaks: np.ndarray
     """Those that were fitted, from the top down."""
     record: dict[str, Any]
-    """What was read: `source`, `column`, `values`, `missing`, `greatest`, `start` and `end`."""
+    """What was read: `source`, `column`, `values`, `missing`, `greatest`, `start`, `end` and more."""
     seed: int
     converged: bool
     reason: str
     warnings: tuple[str, ...]
     steps: tuple[str, ...]
+    removed: tuple[Removal, ...] = ()
+    """By quality control."""
+    sector: tuple[float, float] | None = None
+    draws: Draws | None = None
+    """Of the parameters, for `run(case, waves=fit)`."""
+    _basis: Basis | None = None
 
     @property
     def title(self) -> str:
@@ -121,6 +149,17 @@ class FitResult(Result):
                 for c in self.candidates
             ]
             tables.append(Listing(("Candidate", "Scale", "Location", "Correlation", "50 years"), rows))
+        if self.removed:
+            rows = [
+                (
+                    item["cause"],
+                    f"{item['count']:,}",
+                    f"{item['readings'][0]['value']:.4g}",
+                    item["readings"][0]["time"] or "",
+                )
+                for item in map(Removal.to_dict, self.removed)
+            ]
+            tables.append(Listing(("Removed", "Readings", "The highest", "At"), rows))
         if parameters := self.diagnostics.get("parameters"):
             rows = [
                 (name, f"{p.mean:.4g} ± {p.sd:.2g}", f"{p.r_hat:.3f}", f"{p.ess:,.0f}")
@@ -133,7 +172,9 @@ class FitResult(Result):
         return [*self.steps, "", self.toml()]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"version": RESULT_VERSION, **plain(self), "waves": self.waves, "versions": versions()}
+        own = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("_basis", "draws")}
+        own |= {"removed": [item.to_dict() for item in self.removed], "waves": self.waves, "versions": versions()}
+        return plain({"version": RESULT_VERSION, **own, "draws": self.draws})
 
 
 def _fifty(candidate: Candidate) -> float:

@@ -1,4 +1,4 @@
-"""The options of `fit`, its three methods, and its checks on the answer."""
+"""The options of `fit`, its result, and its checks on the answer."""
 
 import math
 import os
@@ -8,34 +8,34 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from pydantic import ValidationError
 
-from namiyoke.cases.sea_tables import Storms
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD, Storms
 from namiyoke.errors import CaseError, ConvergenceWarning, ValidityWarning
-from namiyoke.files.dates import stamp
+from namiyoke.files.dates import is_date, stamp
 from namiyoke.files.headings import fold
-from namiyoke.files.records import Record, read_record
-from namiyoke.inference.extremes import goda
-from namiyoke.inference.extremes.bayesian import posterior_fit
-from namiyoke.inference.extremes.likelihood import maximum_likelihood
-from namiyoke.inference.extremes.sample import Fit, Peaks, reduced
-from namiyoke.models.physics import deep_water_length
-from namiyoke.probability.marginals import extreme_law
+from namiyoke.files.numbers import looks_numeric
+from namiyoke.files.records import Record, RecordSource, read_record
+from namiyoke.files.records.read import is_labelled_data
+from namiyoke.inference.extremes.sample import Fit, Peaks
 from namiyoke.studies.registry import choose
+from namiyoke.workflows.fit.basis import Basis
+from namiyoke.workflows.fit.cleaning import cleaned
+from namiyoke.workflows.fit.methods import FEWEST_PEAKS, METHODS, Method, value_of
 from namiyoke.workflows.fit.result import Candidate, FitResult, ReturnValue
-from namiyoke.workflows.fit.sample import KINDS, Sample, kind_of, select
+from namiyoke.workflows.fit.sample import KINDS, Sample, Selection, kind_of, select, steepness_of
+from namiyoke.workflows.fit.sector import sector_of
+from namiyoke.workflows.fit.uncertainty import draws_of
 from namiyoke.workflows.run import FEWEST_SAMPLES, checked
 
-METHODS = ("goda", "mle", "bayes")
 DISTRIBUTIONS = ("weibull", "gumbel", "gev", "gpd")
-FEWEST_PEAKS, MOST_PEAKS = 5, 50_000
 _PERIODS = (2, 5, 10, 20, 50, 100, 200)
+_DECIDES = 0.1  # of the 50-year value. Losing the greatest of 50 to 150 sound peaks takes off 2 to 6%
 
 
 def fit(
-    record: str | os.PathLike[str] | Record | Iterable[float],
+    record: RecordSource | Record | Iterable[float],
     *,
     method: str = "goda",
     distribution: str | None = None,
@@ -48,15 +48,39 @@ def fit(
     return_periods: Iterable[float] = (),
     column: str | None = None,
     wind: str | None = None,
-    missing: float | None = None,
+    missing: float | Iterable[float] | None = None,
     dates: str | None = None,
+    direction: str | None = None,
+    point: tuple[float, float] | str | None = None,
+    bad_flags: Iterable[int | str] | None = None,
+    keep: str | Iterable[str] = (),
+    drop: str | Iterable[str] = (),
+    sector: tuple[float, float] | str | None = None,
     seed: int = 0,
 ) -> FitResult:
-    """Fit a storm's distribution to a record: a file's path, what `read_record` gives, or the peaks themselves.
+    """Fit a storm's distribution to a record, after quality control.
 
-    `years` is the record's length, and `storms` the number in all where it lists only the highest. A continuous record
-    is cut into storms above `threshold` that are `separation` hours apart. `column`, `wind`, `missing` and `dates` are
-    those of `read_record`.
+    Args:
+        record: Anything that `read_record` takes or gives, or the peaks themselves.
+        method: "goda" (least squares), "mle" or "bayes".
+        distribution: "weibull", "gumbel", "gev" or "gpd". By default `goda` picks, and the others take "gpd", or
+            "gev" for annual maxima.
+        shape: It is held at this value.
+        kind: "peaks", "annual" or "series". By default, what the times show.
+        years: The record's length, where its dates do not show that.
+        storms: The number in all, where it lists only the highest.
+        threshold: The peaks above it are fitted. For a series it is by default a high percentile.
+        separation: The hours below the threshold that end a storm.
+        return_periods: More to report, in years.
+        column: As in `read_record`, like `wind`, `missing`, `dates`, `direction`, `point` and `bad_flags`.
+        keep: What quality control must leave in: "flagged", "spike", "stuck", "steep" or "all"; or the readings of a
+            time, a day or a span such as "2020-01-30..2020-02-02".
+        drop: The times, days or spans whose readings are removed as well.
+        sector: Only the storms that come from between these two directions are fitted, clockwise in degrees.
+        seed: The same seed gives the same intervals and draws.
+
+    Returns:
+        The distribution, its return values, what was `removed`, and the `draws` that `run(case, waves=fit)` takes.
     """
     method, seed = choose("method", fold(method).lower(), list(METHODS)), checked(seed, 0.5, FEWEST_SAMPLES, None)[0]
     distribution = distribution and choose("distribution", fold(distribution).lower(), list(DISTRIBUTIONS))
@@ -73,12 +97,18 @@ def fit(
         if distribution in (None, "gumbel"):
             raise CaseError("--shape: needs --distribution weibull, gev or gpd")
         _within(shape=(shape, 0.3, 100) if distribution == "weibull" else (shape, -0.99, 0.99))
-    read = _record(record, column=column, wind=wind, missing=missing, dates=dates)
+    reading = {"column": column, "wind": wind, "missing": missing, "dates": dates, "direction": direction}
+    given = _record(record, **reading, point=point, bad_flags=bad_flags)
+    control = cleaned(given, _texts(keep), _texts(drop))
+    read = control.record
 
-    sample = select(read, kind or kind_of(read), years, threshold, separation)
+    selection = Selection(kind or kind_of(read), years, threshold, separation, sector_of(sector, read))
+    sample = select(read, selection)
+    free_shape = shape is None and distribution != "gumbel"
     if distribution is None and method != "goda":
         distribution = "gev" if sample.kind == "annual" else "gpd"
-    peaks = _peaks(read, sample, distribution, storms, threshold)
+    basis = Basis(read, sample, selection, Method(method, distribution, shape, storms, seed))
+    peaks = basis.method.peaks(read, sample, threshold)
     rate = peaks.storms / sample.years
     if short := [period for period in periods if rate * period < 2 and period not in _PERIODS]:
         raise CaseError(
@@ -86,17 +116,12 @@ def fit(
         )
     periods = [period for period in periods if rate * period >= 2]
     exceedances = 1 / (rate * np.array(periods, float))
-    if method == "goda":
-        found = goda.least_squares(peaks, goda.candidates(distribution, shape), exceedances, seed)
-    elif method == "mle":
-        found = maximum_likelihood(peaks, str(distribution), shape, exceedances)
-    else:
-        found = posterior_fit(peaks, str(distribution), shape, exceedances, seed)
+    found = basis.method.fit(peaks, exceedances)
 
-    values = found.location + found.scale * np.asarray(reduced(found.distribution, found.shape, exceedances))
+    values = value_of(found, exceedances)
     correlations = _correlations(read, sample)
     chosen = next(iter(correlations), None)
-    notes = (*sample.warnings, *_doubts(found, peaks, sample.years, rate))
+    notes = (*control.warnings, *sample.warnings, *_doubts(found, peaks, sample.years, rate), *_one_peak(basis, peaks))
     for message in notes:
         warnings.warn(message, ValidityWarning, stacklevel=2)
     if found.reason:
@@ -123,8 +148,20 @@ def fit(
         seed=seed,
         converged=not found.reason,
         reason=found.reason,
-        warnings=notes,
-        steps=tuple(sample.steps),
+        warnings=(*read.warnings, *notes),
+        steps=(*read.notes, *control.steps, *sample.steps),
+        removed=tuple(control.removed),
+        sector=selection.sector and tuple(selection.sector),  # type: ignore[arg-type]
+        draws=draws_of(
+            found,
+            peaks,
+            sample.years,
+            seed,
+            free_shape=free_shape,
+            held=found.distribution == "gpd" and method != "goda",
+            annual=sample.kind == "annual",
+        ),
+        _basis=basis,
     )
 
 
@@ -134,41 +171,36 @@ def _within(**options: tuple[Any, float, float]) -> None:
             raise CaseError(f"--{name}: found {value!r}; must be from {low:g} to {high:g}")
 
 
+def _texts(given: Any) -> list[str]:
+    return [str(item) for item in given] if isinstance(given, Iterable) and not isinstance(given, str) else [str(given)]
+
+
 def _record(record: Any, **options: Any) -> Record:
-    if isinstance(record, str | os.PathLike):
-        return read_record(record, **options)
+    """A series or an array that has no dates is a list of peaks, in whatever unit."""
     if isinstance(record, Record):
         return record
-    values = np.asarray(list(record), float)
-    if values.ndim != 1 or not np.isfinite(values).all():
-        raise CaseError("record: must be a path, or a list of finite numbers")
+    if isinstance(record, str | os.PathLike) or _is_table(record):
+        return read_record(record, **options)
+    items = list(record) if isinstance(record, Iterable) else [None]
+    first = items[0] if items else None
+    if isinstance(first, os.PathLike) or _is_table(first) or (isinstance(first, str) and not looks_numeric(first)):
+        return read_record(items, **options)
+    try:
+        values = np.asarray(items, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise CaseError("record: must be a path, a series or a table with dates, or a list of finite numbers")
     return Record("the record", "values", values)
 
 
-def _peaks(
-    record: Record, sample: Sample, distribution: str | None, storms: int | None, threshold: float | None
-) -> Peaks:
-    """Peaks below a threshold are censored. The generalised Pareto distribution describes only those above it."""
-    values = np.sort(record.values[sample.rows])[::-1]
-    if storms is not None and (storms < len(values) or sample.kind == "annual"):
-        raise CaseError(
-            f"--storms: found {storms}; it counts all the storms of a record of peaks, so at least {len(values)}"
-        )
-    total = storms or len(values)
-    threshold = sample.threshold if threshold is None else threshold
-    values = values if threshold is None else values[values >= threshold]
-    if not FEWEST_PEAKS <= len(values) <= MOST_PEAKS or len(np.unique(values)) < 3:
-        raise CaseError(
-            f"{record.source}: gives {len(values):,} peak(s), {len(np.unique(values)):,} different; a fit needs "
-            f"{FEWEST_PEAKS} to {MOST_PEAKS:,}, and 3 that differ" + "; change --threshold" * (threshold is not None)
-        )
-    if distribution == "gpd" and sample.kind == "annual":
-        raise CaseError("--distribution: gpd describes peaks over a threshold; for annual maxima use gev")
-    peaks = Peaks(values, float(len(values) if distribution == "gpd" else total), 0.0)
-    if peaks.storms < 0.04 * sample.years:
-        raise CaseError(f"--years: {peaks.storms:g} storms in {sample.years:g} years give no 50-year value")
-    lowest, second = np.unique(values)[:2]
-    return peaks._replace(threshold=float(lowest - (second - lowest) / 2 if threshold is None else threshold))
+def _is_table(data: Any) -> bool:
+    """Whether it is of pandas or xarray, and has columns or dates."""
+    if not is_labelled_data(data) or getattr(data, "ndim", 2) != 1:
+        return is_labelled_data(data)
+    indexes = list(data.coords.values()) if hasattr(data, "coords") else [data.index]
+    first = [np.asarray(index)[0] for index in indexes if index.ndim == 1 and len(index)]
+    return any(isinstance(label, np.datetime64) or is_date(str(label)) or hasattr(label, "year") for label in first)
 
 
 def _law(distribution: str, shape: float, scale: float, location: float) -> dict[str, Any]:
@@ -196,15 +228,43 @@ def _correlations(record: Record, sample: Sample) -> dict[str, float]:
 
 
 def _steepness(record: Record, sample: Sample) -> float | None:
-    if record.period is None or not len(rows := sample.rows[record.period[sample.rows] > 0]):
+    if record.period is None or np.isnan(steepness := steepness_of(record.at(sample.rows))).all():
         return None
-    return float(np.median(record.values[rows] / record.period[rows] ** 2) / deep_water_length(1.0))
+    return float(np.nanmedian(steepness))
 
 
 def _described(record: Record) -> dict[str, Any]:
+    """What quality control left of it."""
     start, end = (None, None) if record.hours is None else (stamp(record.hours[0]), stamp(record.hours[-1]))
-    counts = {"values": len(record.values), "missing": record.missing, "greatest": float(record.values.max())}
-    return {"source": Path(record.source).name, "column": record.column, **counts, "start": start, "end": end}
+    return {
+        "source": Path(record.source).name,
+        "column": record.column,
+        "values": len(record.values),
+        "missing": record.missing,
+        "greatest": float(record.values.max()),
+        "start": start,
+        "end": end,
+        "quantity": record.quantity,
+        "files": [Path(name).name for name in record.files],
+        "repeated": record.repeated,
+        "conflicts": record.conflicts,
+    }
+
+
+def _one_peak(basis: Basis, peaks: Peaks) -> Iterator[str]:
+    """A warning if the 50-year value rests on the greatest peak."""
+    rest, years = peaks._replace(values=peaks.values[1:], storms=peaks.storms - 1), basis.sample.years
+    if len(np.unique(rest.values)) < 3 or rest.storms * DESIGN_RETURN_PERIOD < 2 * years:
+        return
+    whole, without = (basis.method.quick_value(x, years / (x.storms * DESIGN_RETURN_PERIOD)) for x in (peaks, rest))
+    if abs(without - whole) > _DECIDES * abs(whole):
+        hours, rows = basis.record.hours, basis.sample.rows
+        when = "" if hours is None else stamp(hours[rows[np.argmax(basis.record.values[rows])]])
+        yield (
+            f"one peak decides the answer: without the greatest, {peaks.values[0]:.4g}{when and f' at {when}'}, the "
+            f"50-year value would be {without:.3g} and not {whole:.3g}; check that it is a real storm"
+            + (", and if it is not, remove it with --drop" if when else "")
+        )
 
 
 def _doubts(found: Fit, peaks: Peaks, years: float, rate: float) -> Iterator[str]:
@@ -214,11 +274,12 @@ def _doubts(found: Fit, peaks: Peaks, years: float, rate: float) -> Iterator[str
             f"{len(peaks.values)} peaks in {years:.3g} years are few for a 50-year value: "
             "the intervals hold only if the distribution is right far beyond them"
         )
-    law = jax.jit(lambda: extreme_law(found.distribution, *found[1:4]).cdf(peaks.values[0]))
-    if not 0.002 < (below := float(law()) ** peaks.storms) < 0.998:
+    # The greatest of that many storms is outside these once in 500 records, on either side.
+    least, most = value_of(found, -np.expm1(np.log([0.002, 0.998]) / peaks.storms))
+    if not least < peaks.values[0] < most:
         yield (
-            f"the greatest peak, {peaks.values[0]:g}, is far {'higher' if below > 0.5 else 'lower'} than the fit "
-            "expects; check it, or try another distribution"
+            f"the greatest peak, {peaks.values[0]:g}, is far {'lower' if peaks.values[0] <= least else 'higher'} than "
+            "the fit expects; check it, or try another distribution"
         )
     if not all(map(math.isfinite, found.high)):
         yield "the peaks set no upper bound on some of the return values"

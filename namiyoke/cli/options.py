@@ -26,3 +26,10 @@ Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on Dask: local, or a scheduler such as tcp://HOST:8786.")
 ]
 Restart = Annotated[bool, typer.Option("--restart", help="Discard the checkpoint of an unfinished run.")]
+PosteriorFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", readable=False, help="Average over the posterior that calibrate wrote.")
+]
+WavesFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", readable=False, help="Take the storms from this fit.json, with their uncertainty."),
+]

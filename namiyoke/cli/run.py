@@ -7,8 +7,9 @@ import typer
 
 import namiyoke
 from namiyoke.cli.console import BAD_INPUT, begin, finish, plain_messages, report_error
+from namiyoke.cli.inputs import case_and_climate, climate_in
 from namiyoke.cli.long_runs import long_run
-from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Restart, Seed, TargetCov
+from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, PosteriorFile, Restart, Seed, TargetCov, WavesFile
 from namiyoke.cli.status import progress_bar
 from namiyoke.files.spreadsheets import SUFFIXES, csv_text, table_file
 from namiyoke.runtime.stopping import MOST_SAMPLES
@@ -25,9 +26,6 @@ MaxSamples = Annotated[
     int | None,
     typer.Option(metavar="N", min=1000, max=MOST_SAMPLES, help="Stop after this many samples, target met or not."),
 ]
-PosteriorFile = Annotated[
-    Path | None, typer.Option(metavar="FILE", readable=False, help="Average over the posterior that calibrate wrote.")
-]
 
 
 def run(
@@ -37,6 +35,7 @@ def run(
     target_cov: TargetCov = 0.01,
     max_samples: MaxSamples = None,
     posterior: PosteriorFile = None,
+    waves: WavesFile = None,
     as_json: AsJson = False,
     out: Out = None,
     cluster: Cluster = None,
@@ -44,7 +43,7 @@ def run(
 ) -> None:
     """Run the study that a case file describes."""
     with plain_messages():
-        loaded = cases.load_case(case)
+        loaded, climate = case_and_climate(case, waves)
         begin(out)
         with long_run(out, restart, cluster) as checkpoint, progress_bar() as progress:
             result = namiyoke.run(
@@ -54,6 +53,7 @@ def run(
                 target_cov=target_cov,
                 max_samples=max_samples,
                 posterior=posterior,
+                waves=climate,
                 checkpoint=checkpoint,
                 progress=progress,
             )
@@ -70,6 +70,7 @@ def batch(
     target_cov: TargetCov = 0.01,
     max_samples: MaxSamples = None,
     posterior: PosteriorFile = None,
+    waves: WavesFile = None,
     as_json: AsJson = False,
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="A .csv or .xlsx file for the table, or a folder for a report.")
@@ -80,6 +81,8 @@ def batch(
     """Run the case once for each row of a table of overrides. Without --out or --json, print the results as CSV."""
     with plain_messages():
         base, label = cases.case_tables(case)
+        if (climate := climate_in(waves)) is not None:
+            base = climate.put_in(base, label)
         rows = read_rows(base, label, table)
         for row in rows:  # at once, and not after hours of the other rows
             if row.error:
@@ -91,7 +94,7 @@ def batch(
         from namiyoke.workflows.batch import run_rows
         from namiyoke.workflows.run import Options
 
-        options = Options(method, seed, target_cov, max_samples, posterior)
+        options = Options(method, seed, target_cov, max_samples, posterior, climate)
         with long_run(out, restart, cluster) as checkpoint, progress_bar() as progress:
             result = run_rows(base, label, rows, options, checkpoint, progress)
         for error in {item["error"] for item in result.errors} - {row.error for row in rows}:

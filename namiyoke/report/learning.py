@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
 from namiyoke.plotting.style import COLOURS, WIDE, error_bars, log_scale, panels
-from namiyoke.workflows.posterior_risk import calibration_of
+from namiyoke.workflows.posteriors import calibration_of
 
 _MOST = 6  # parameters
 

@@ -64,6 +64,7 @@ def _inputs(case: Any, result: Result) -> Listing:
     """Without the tables that had no part in this result."""
     schema, readers = type(case), {"", result.COMMAND, getattr(result, "method", "")}
     drawn = (result.posterior or {}).get("keys", ()) if isinstance(result, StudyResult) else ()
+    fitted = (result.climate or {}).get("keys", ()) if isinstance(result, StudyResult) else ()
     designed: Collection[str] = getattr(result, "designed", ())
     by_row: list[str] = getattr(result, "overridden", list)()
     rows = []
@@ -72,6 +73,8 @@ def _inputs(case: Any, result: Result) -> Listing:
             continue
         if key in drawn:
             origin = "replaced by the posterior"
+        elif key in fitted:
+            origin = "fitted to the record"
         elif key in designed:
             origin = "designed"
         elif case.gives(key):

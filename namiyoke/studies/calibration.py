@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from namiyoke.models.observed.priors import Prior
-from namiyoke.probability.estimate import Estimate
-from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.runtime.stopping import Progress
 from namiyoke.studies.observations import Observations
 
 
@@ -46,7 +45,7 @@ class Observed:
 
 
 class Calibration(ABC):
-    """How one study learns from observations, and how its result is averaged over what it learned."""
+    """How one study learns from observations."""
 
     keys: Mapping[str, str]
     """The dotted key that each parameter stands for."""
@@ -81,18 +80,6 @@ class Calibration(ABC):
     def lifetime_draws(self, sites: Mapping[str, np.ndarray], seed: int) -> Mapping[str, np.ndarray]:
         """The parameters of a new structure, from a posterior's sites."""
         return sites
-
-    def risks(self, result: Any) -> list[tuple[str, Estimate]]:
-        """The labelled estimates that get a credible interval."""
-        return result.rows()
-
-    def solver(self, central: Any, method: str, seed: int) -> tuple[Callable[[Any, int, Stop], Any], int] | None:
-        """A quicker way to run each draw, and its budget, from the result at the mean parameters."""
-        return None
-
-    def completed(self, prepared: Any, draws: Mapping[str, np.ndarray], result: Any, seed: int, stop: Stop) -> Any:
-        """The mean result, with whatever is not a plain mean mended."""
-        return result
 
 
 def priors_of(case: Any, names: Collection[str]) -> dict[str, Prior]:

@@ -111,13 +111,22 @@ class StudyResult(Result):
     """The random variables that keep one value for a structure's whole life."""
     posterior: dict[str, Any] | None = field(default=None, metadata=STATIC)
     """If the estimates are means over one: its `parameters`, the `keys` they replace, the `draws` run, and `risks`."""
+    climate: dict[str, Any] | None = field(default=None, metadata=STATIC)
+    """If the storms are a fit's: its `source` and `waves`, the `keys` they replace, the `draws` run, and `risks`."""
 
     @property
     def title(self) -> str:
         return self.case.name or self.case.study
 
     def heading(self) -> list[str]:
-        return [f"Drawn once for the whole life: {', '.join(self.drawn_once)}"] if self.drawn_once else []
+        lines = [f"Drawn once for the whole life: {', '.join(self.drawn_once)}"] if self.drawn_once else []
+        if self.climate and self.climate["origin"]:
+            lines.append(
+                "Storms fitted to {record}: the 50-year H0 is {low:.2f} to {high:.2f} m (95%)".format(
+                    **self.climate, **self.climate["fifty_year_wave"]
+                )
+            )
+        return lines
 
     def rows(self) -> list[tuple[str, Estimate]]:
         """The main estimates, each with its label."""
@@ -139,12 +148,13 @@ class StudyResult(Result):
             for label, item in self.rows()
         ]
         tables = [Listing(("", "Estimate", "Std error", "CoV", "95% interval"), rows)]
-        if self.posterior:
-            spans = [
-                (risk["name"], "{low:#.3g} to {high:#.3g}".format(**risk), f"{risk['chain_error']:.1e}")
-                for risk in self.posterior["risks"]
-            ]
-            tables.append(Listing(("Over the posterior", "95% credible interval", "Chains' error in the mean"), spans))
+        if self.climate and self.climate["origin"]:
+            over = "Over the climate and the posterior" if self.posterior else "Over the climate"
+            headings = (over, "95% interval", "Draws' error in the mean")
+            tables.append(_spans(headings, self.climate["risks"], "draws_error"))
+        elif self.posterior:
+            headings = ("Over the posterior", "95% credible interval", "Chains' error in the mean")
+            tables.append(_spans(headings, self.posterior["risks"], "chain_error"))
         return [*tables, *self.listings()]
 
     def footing(self) -> list[str]:
@@ -166,6 +176,7 @@ class StudyResult(Result):
                 self.UNIT: self.samples,
                 **{item.name: getattr(self, item.name) for item in fields(self) if item.name not in shared},
                 **({"posterior": self.posterior} if self.posterior else {}),
+                **({"climate": self.climate} if self.climate else {}),
                 "seconds": self.seconds,
                 "versions": versions(),
                 "case": self.case.to_dict(),
@@ -176,7 +187,15 @@ class StudyResult(Result):
         lines = [f"{self.title}: {self.method}, {self.samples:,} {self.UNIT}"]
         lines += [f"  {line}" for line in self.heading()]
         lines += [f"  {label:<28}{item.value:.4g} ± {item.std_error:.2g}" for label, item in self.rows()]
+        for risk in (self.climate or {}).get("risks", ()):
+            lines.append("  {name:<28}{low:.3g} to {high:.3g}, in 95% of the climates".format(**risk))
         return "\n".join(lines if self.converged else [*lines, f"  Not converged: {self.reason}"])
+
+
+def _spans(headings: Sequence[str], risks: Iterable[Mapping[str, Any]], error: str) -> Listing:
+    return Listing(
+        headings, [(risk["name"], "{low:#.3g} to {high:#.3g}".format(**risk), f"{risk[error]:.1e}") for risk in risks]
+    )
 
 
 def provenance(case: Case, method: str, seed: int, stop: Stop, samples: int, reason: str) -> dict[str, Any]:

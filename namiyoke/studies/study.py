@@ -14,6 +14,7 @@ from namiyoke.probability.lifetime import Event, Lifetime
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.lifetime import estimators
 from namiyoke.sampling.lifetime.two_stage import why_not_two_stage
+from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.derivatives import Derivatives
 from namiyoke.studies.generic import declaration
@@ -163,6 +164,10 @@ class Study(Generic[CaseT]):
         from namiyoke.studies.generic.calibration import DeclaredCalibration
 
         return DeclaredCalibration(self.learned, self.columns, self.parameters, self.observe)
+
+    def averaging(self) -> Averaging:
+        """How its result is averaged over a posterior or a wave climate."""
+        return Averaging()
 
     def section(self, case: CaseT) -> Iterator[Plot]:
         """The drawing of the structure, if it has one."""

@@ -18,10 +18,11 @@ from namiyoke.studies.cases import CaseSource, case_tables, validated
 from namiyoke.studies.overrides import Row, TableSource, read_rows
 from namiyoke.studies.registry import study_named, study_of
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, versions
-from namiyoke.workflows.posterior_risk import PosteriorSource, calibration_of, draws_of, posterior_for
+from namiyoke.workflows.climate import ClimateSource, climate_for
+from namiyoke.workflows.posteriors import PosteriorSource, draws_of, posterior_for
 from namiyoke.workflows.run import Options, solved
 
-_UNLISTED = {"version", "seed", "target_cov", "seconds", "versions", "case", "posterior", "row", "overrides"}
+_UNLISTED = {"version", "seed", "target_cov", "seconds", "versions", "case", "posterior", "climate", "row", "overrides"}
 _LABELS = ("limit", "velocity")
 
 
@@ -62,6 +63,9 @@ class BatchResult(Result):
         inputs = [{key: _cell(value) for key, value in row["overrides"].items() if key != "name"} for row in rows]
         unlisted = {*_UNLISTED, *study_named(self.study).unlisted}
         numbers = [dict(_numbers({key: row[key] for key in row if key not in unlisted})) for row in rows]
+        for row, found in zip(rows, numbers, strict=True):
+            for risk in row.get("climate", {}).get("risks", ()):
+                found |= {f"{risk['name']} {end}": risk[end] for end in ("low", "high")}
         keys = dict.fromkeys(key for parts in (inputs, numbers) for part in parts for key in part)
         return [
             {"row": row["row"], "name": row["name"]}
@@ -140,6 +144,7 @@ def batch(
     target_cov: float = 0.01,
     max_samples: int | None = None,
     posterior: PosteriorSource | None = None,
+    waves: ClimateSource | None = None,
     checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> BatchResult:
@@ -148,11 +153,13 @@ def batch(
     Each row gives the numbers that `run` would. A bad row warns, and is listed in `errors`. Only if every row is bad
     does it raise `CaseError`.
     """
+    climate = climate_for(waves)
     base, label = case_tables(case)
+    if climate is not None:
+        base = climate.put_in(base, label)
     rows = read_rows(base, label, table)
-    result = run_rows(
-        base, label, rows, Options(method, seed, target_cov, max_samples, posterior), checkpoint, progress
-    )
+    options = Options(method, seed, target_cov, max_samples, posterior, climate)
+    result = run_rows(base, label, rows, options, checkpoint, progress)
     for item in result.errors:
         warnings.warn(item["error"], InputWarning, stacklevel=2)
     return result
@@ -171,9 +178,10 @@ def run_rows(
     options = replace(options, posterior=posterior_for(good[0].case, options.posterior))
     columns = {key for row in good for key in row.overrides}
     if options.posterior is not None:
-        keys = calibration_of(good[0].case).keys
-        if lost := columns & {keys[name] for name in draws_of(good[0].case, options.posterior, "posterior", 0)}:
+        if lost := columns & draws_of(good[0].case, options.posterior, "posterior", 0).keys():
             raise CaseError(f"{min(lost)}: the posterior replaces it, so the column would have no effect; remove one")
+    if options.waves is not None and (lost := columns.intersection(options.waves.keys(type(good[0].case)))):
+        raise CaseError(f"{min(lost)}: the fit of --waves replaces it, so the column would have no effect; remove one")
     sizing = {
         key: mark.sizes for key in sorted(columns) for mark in marks(type(good[0].case), key, Setting) if mark.sizes
     }

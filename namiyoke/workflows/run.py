@@ -15,7 +15,9 @@ from namiyoke.runtime.timing import stopwatch
 from namiyoke.studies.cases import CaseSource, load_case
 from namiyoke.studies.registry import choose, study_of
 from namiyoke.studies.result import plain
-from namiyoke.workflows.posterior_risk import PosteriorSource, posterior_for, solve_over
+from namiyoke.workflows.averaged_risk import solve_over
+from namiyoke.workflows.climate import Climate, ClimateSource, case_with, climate_for
+from namiyoke.workflows.posteriors import PosteriorSource, posterior_for
 
 FEWEST_SAMPLES = 1000
 
@@ -28,19 +30,30 @@ def run(
     target_cov: float = 0.01,
     max_samples: int | None = None,
     posterior: PosteriorSource | None = None,
+    waves: ClimateSource | None = None,
     checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Any:
     """Run the study that a case describes, and give that study's result.
 
-    `case` is the path of a case file, its tables as a dictionary, or a loaded case. It stops when every probability
-    has a coefficient of variation of at most `target_cov`, or after `max_samples`; then `converged` is false and it
-    warns. With a `posterior` from `calibrate`, or its file, each estimate is the mean over that. A long run keeps its
-    finished parts in the folder `checkpoint`, and resumes from them. `progress` is called now and then with the share
-    of the work that is done.
+    Args:
+        case: The path of a case file, its tables as a dictionary, or a loaded case.
+        method: One of the study's. By default, its first.
+        seed: The same seed gives the same result.
+        target_cov: It stops when every probability has a coefficient of variation of at most this.
+        max_samples: The budget. If it is spent first, `converged` is false and it warns.
+        posterior: From `calibrate`, or its file. Each estimate is then the mean over it.
+        waves: From `fit`, or its fit.json. It replaces the case's distribution and rate, and the steepness if it has
+            one. Each estimate is the mean over its draws, and `climate["risks"]` has the 95% intervals.
+        checkpoint: A folder in which a long run keeps its finished parts, and from which it resumes.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The estimates with their standard errors. `plots` and `write_report` take it.
     """
-    loaded = load_case(case)
-    options = Options(method, seed, target_cov, max_samples, posterior_for(loaded, posterior))
+    climate = climate_for(waves)
+    loaded = case_with(case, climate)
+    options = Options(method, seed, target_cov, max_samples, posterior_for(loaded, posterior), climate)
     model = study_of(loaded).identity(loaded) if checkpoint else {}
     with checkpointed(checkpoint, command="run", case=case_identity(loaded), **model, **options.identity()):
         result = solved(loaded, options, progress, _announce)
@@ -58,13 +71,18 @@ class Options:
     target_cov: float
     max_samples: int | None
     posterior: Any = None
+    waves: Climate | None = None
 
     def __post_init__(self) -> None:
         checked(self.seed, self.target_cov, FEWEST_SAMPLES if self.max_samples is None else self.max_samples, None)
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must share with them."""
-        return plain(vars(self) | {"posterior": self.posterior and self.posterior.parameters})
+        drawn = {
+            "posterior": self.posterior and self.posterior.parameters,
+            "waves": self.waves and self.waves.identity(),
+        }
+        return plain(vars(self) | drawn)
 
 
 def solved(case: Case, options: Options, progress: Progress | None, announce: Callable[[str], None]) -> Any:
@@ -79,10 +97,10 @@ def solved(case: Case, options: Options, progress: Progress | None, announce: Ca
         prepared = study.prepare(case)
         for message in prepared.warnings:
             announce(message)
-        if options.posterior is None:
+        if options.posterior is None and options.waves is None:
             result = study.solve(prepared, method, seed, stop)
         else:
-            result = solve_over(prepared, options.posterior, method, seed, stop)
+            result = solve_over(prepared, options.posterior, options.waves, method, seed, stop)
     result = replace(result, warnings=(*result.warnings, *result.beyond_the_model()))
     for message in result.warnings:
         announce(message)

@@ -1,4 +1,4 @@
-"""The mean of a risk over thousands of posterior draws, from some dozens of runs.
+"""The mean of a risk over thousands of draws of its parameters, from some dozens of runs.
 
 A polynomial in the parameters is fitted to the runs so far. It chooses the next draws to run, and is their control
 variate, so the mean is unbiased however poor the polynomial is. The credible interval is the polynomial's own.
@@ -64,8 +64,14 @@ def average(
     pursued: Sequence[int],
     seed: int,
     stop: Stop,
+    *,
+    lean: bool = False,
 ) -> Runs:
-    """`evaluate(row of draws, seed)` gives unbiased estimates, none negative. The target is on those `pursued`."""
+    """`evaluate(row of draws, seed)` gives unbiased estimates, none negative. The target is on those `pursued`.
+
+    With `lean`, each risk is expected to follow one direction among the draws, and half as many runs are the fewest.
+    """
+    each_round, fewest = (_ROUND // 2, _FEWEST // 2) if lean else (_ROUND, _FEWEST)
     points, rng = _whitened(draws), generator(seed, Stream.AVERAGED_DRAWS)
     rows: list[int] = []
     seen: list[np.ndarray] = []
@@ -79,11 +85,11 @@ def average(
         rows.extend(chosen)
         return np.array(seen[-len(chosen) :])[..., 0]
 
-    run(_pilot(points, rng))
+    run(_pilot(points, rng, lean))
     terms = np.zeros((0, len(seen[0])))
     while True:
-        guess, misfit = _surrogate(points, rows, np.array(seen))
-        if len(terms) >= _FEWEST:
+        guess, misfit = _surrogate(points, rows, np.array(seen), lean)
+        if len(terms) >= fewest:
             value, error = terms.mean(axis=0), terms.std(axis=0, ddof=1) / math.sqrt(len(terms))
             covs = [
                 error[k] / value[k] if value[k] > 0 else math.inf * (error[k] > 0) if error[k] else 0 for k in pursued
@@ -93,7 +99,7 @@ def average(
         shares = guess[:, pursued] / np.maximum(guess[:, pursued].sum(axis=0), 1e-300)
         chances = _EVEN / len(points) + (1 - _EVEN) * shares.mean(axis=1)
         chances /= chances.sum()
-        chosen = rng.choice(len(points), max(_ROUND, len(terms) // 4), p=chances)
+        chosen = rng.choice(len(points), max(each_round, len(terms) // 4), p=chances)
         misses = (run(chosen.tolist()) - guess[chosen]) / (len(points) * chances[chosen, None])
         terms = np.vstack([terms, guess.mean(axis=0) + misses])
 
@@ -146,17 +152,17 @@ def _powers(dimension: int, degree: int) -> list[tuple[int, ...]]:
     return [term for order in range(degree + 1) for term in combinations_with_replacement(range(dimension), order)]
 
 
-def _pilot(points: np.ndarray, rng: np.random.Generator) -> list[int]:
+def _pilot(points: np.ndarray, rng: np.random.Generator, lean: bool) -> list[int]:
     """Some draws at random, and as many that are each the farthest from those before."""
     dimension = points.shape[1]
-    count = max(math.comb(dimension + 2, 2) if dimension <= 5 else dimension + 1, 5)
+    count = max(math.comb(dimension + 2, 2) if dimension <= 5 and not lean else dimension + 1, 5)
     rows = rng.choice(len(points), count).tolist()
     for _ in range(count):
         rows.append(int(np.min([np.sum((points - points[row]) ** 2, axis=1) for row in rows], axis=0).argmax()))
     return rows
 
 
-def _surrogate(points: np.ndarray, rows: list[int], seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _surrogate(points: np.ndarray, rows: list[int], seen: np.ndarray, lean: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each risk at every draw, and the fit's error over the risk's spread. Probabilities are fitted as indices β."""
     dimension = points.shape[1]
     degree = max(k for k in (1, 2, 3, 4) if k == 1 or 2 * math.comb(dimension + k, k) <= min(len(rows), 140))
@@ -175,8 +181,18 @@ def _surrogate(points: np.ndarray, rows: list[int], seen: np.ndarray) -> tuple[n
         linked = forth(held)
         noise = np.where(held == values, np.abs(linked - forth(held - np.minimum(errors, held / 2))), 1.0)
         weights = 1 / np.hypot(noise, slack)
-        fitted = basis @ np.linalg.lstsq(weights[:, None] * basis[rows], weights * linked, rcond=None)[0]
+        fitted = _least_squares(basis, rows, linked, weights)
+        if lean and degree < 3 and fitted.std():  # the next powers are afforded along the risk's own direction
+            index = _least_squares(basis[:, : dimension + 1], rows, linked, weights)
+            index = np.clip(index, index[rows].min(), index[rows].max())
+            bend = ((index - index.mean()) / (index.std() or 1)) ** (degree + 1)
+            fitted = _least_squares(np.column_stack([basis, bend]), rows, linked, weights)
         guess[:, k] = np.minimum(back(np.minimum(fitted, 700)), 3 * values.max())
         unexplained = np.average((fitted[rows] - linked) ** 2 - noise**2, weights=weights**2)
         misfit[k] = math.sqrt(max(unexplained, 0)) / max(fitted.std(), 0.05)
     return guess, misfit
+
+
+def _least_squares(basis: np.ndarray, rows: list[int], values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """At every draw, the fit to the `values` at the `rows`."""
+    return basis @ np.linalg.lstsq(weights[:, None] * basis[rows], weights * values, rcond=None)[0]

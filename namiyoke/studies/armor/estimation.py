@@ -47,7 +47,7 @@ class Prepared:
     design_wave_height: float
     warnings: tuple[str, ...]
     draws: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """From a posterior, for the crude lifetimes."""
+    """From a posterior or a wave climate, for the crude lifetimes."""
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -118,7 +118,7 @@ def estimated(prepared: Prepared, method: str, seed: int, stop: Stop) -> tuple[A
     drawn = chunks(prepared.armor, case.storms, drawn_once(case), seed, stop.budget, prepared.draws)
     counts = run_crude(map(tally.add, drawn), stop, rarest=rarest, fewest=_FEWEST, pursue_mean=_MOST_FOR_MEAN)
     found = from_counts(counts)
-    if counts.rare(rarest) and not prepared.draws:  # the mean over a posterior has its own way to those
+    if counts.rare(rarest) and not prepared.draws:  # the mean over the draws has its own way to those
         found = with_rare_limits(prepared.simulator, found, counts.rare(rarest), seed, stop)
     return _result(prepared, tally, found, method, seed, stop), found
 

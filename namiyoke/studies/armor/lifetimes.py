@@ -23,6 +23,7 @@ from namiyoke.sampling.lifetime.simulation import Limit
 from namiyoke.sampling.lifetime.weighted import WeightedSample
 
 _NORMALS = [name for name in STORM_VARIABLES if name not in ("offshore_height", "tide")]
+_CLIMATE = ("shape", "scale", "location")
 
 
 class FirstLife(NamedTuple):
@@ -48,7 +49,7 @@ class Chunk(NamedTuple):
 def chunks(
     armor: Armor, storms: float, once: Collection[str], seed: int, budget: int, draws: Mapping[str, np.ndarray]
 ) -> Iterator[Chunk]:
-    """`budget` lifetimes in all. If there are `draws` of the gain, onset and scatter, each lifetime takes one."""
+    """`budget` lifetimes in all. If there are `draws` of the formula or of the waves, each lifetime takes one."""
     size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
     rough = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor))
 
@@ -57,12 +58,13 @@ def chunks(
     def chunk(start: int) -> Chunk:
         kept = min(size, budget - start)
         bits = _bits(stream_key(seed, Stream.SAMPLES, start), len(STORM_VARIABLES), slots * size // 2)
-        drawn = _storms(rough, *_draws(bits, size, (*once,)))
+        rows = partial(generator, seed, Stream.POSTERIOR_ROWS, start)  # the same for each parameter
+        own = {key.rpartition(".")[2]: rows().choice(values, size) for key, values in draws.items()}
+        climates = {name: own.pop(name).astype(np.float32) for name in _CLIMATE if name in own}
+        drawn = _storms(rough, *_draws(bits, size, (*once,)), climates)
         counts = np.full(size, count)
         if storms % 1:
             counts -= generator(seed, Stream.LAST_STORM, start).random(size) >= storms % 1
-        rows = partial(generator, seed, Stream.POSTERIOR_ROWS, start)  # the same for each parameter
-        own = {name: rows().choice(values, size) for name, values in draws.items()}
         damage, highest, moments, first = jax.device_get(_damages(armor, own, drawn, counts, kept))
         return Chunk(damage[:kept], highest[:kept], moments[:, :count], FirstLife(*(part[:count] for part in first)))
 
@@ -82,24 +84,27 @@ def _draws(bits: Array, lives: int, once: tuple[str, ...]) -> tuple[Array, Array
 
 
 @kernel
-def _storms(armor: Armor, uniforms: Array, normals: Array) -> Storm:
+def _storms(armor: Armor, uniforms: Array, normals: Array, climates: dict[str, Array]) -> Storm:
     with jax.enable_x64(False):
-        return storms_at(armor, uniforms, normals)
+        return storms_at(armor, uniforms, normals, climates)
 
 
 @jax.jit
-def storms_at(armor: Armor, uniforms: Array, normals: Array) -> Storm:
+def storms_at(armor: Armor, uniforms: Array, normals: Array, climates: dict[str, Array] | None = None) -> Storm:
     """One storm of the model at each column. Single precision is three times as quick, and gives five digits.
 
     The offshore height and the tide are exceeded with the two `uniforms`, which spares them the way through a normal.
+    `climates` has each lifetime's own shape, scale and location of the offshore height, if those differ.
     """
 
-    def one_storm(uniform: Array, u: Array) -> Storm:
-        laws = {"offshore_height": armor.offshore, "tide": tide_law(armor.tide_range)}
+    def one_storm(uniform: Array, u: Array, climate: dict[str, Array]) -> Storm:
+        offshore = type(armor.offshore)(**climate, validate_args=False) if climate else armor.offshore
+        laws = {"offshore_height": offshore, "tide": tide_law(armor.tide_range)}
         given = {name: law.exceeded_with(p) for (name, law), p in zip(laws.items(), uniform, strict=True)}
         return run_at(u, substitute(storm, given), armor)
 
-    return jax.vmap(one_storm, in_axes=1)(uniforms, normals)
+    by_storm = {name: jnp.tile(values, uniforms.shape[1] // len(values)) for name, values in (climates or {}).items()}
+    return jax.vmap(one_storm, in_axes=(1, 1, 0))(uniforms, normals, by_storm)
 
 
 @kernel

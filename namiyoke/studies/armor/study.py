@@ -16,6 +16,7 @@ from namiyoke.studies.armor.case import ArmorCase
 from namiyoke.studies.armor.estimation import Prepared
 from namiyoke.studies.armor.result import EXPECTED, ArmorResult, label
 from namiyoke.studies.assumptions import SAMPLING, STORMS
+from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.derivatives import Derivatives
 from namiyoke.studies.generic.derivatives import LifetimeDerivatives
@@ -77,6 +78,11 @@ class ArmorStudy(BuiltIn[ArmorCase]):
             pathwise_gaps(self.derivatives, self.size, goals),
             goals,
         )
+
+    def averaging(self) -> Averaging:
+        from namiyoke.studies.armor.averaging import ArmorAveraging
+
+        return ArmorAveraging()
 
     def calibration(self) -> Calibration:
         from namiyoke.studies.armor.calibration import FromSurveys

@@ -1,19 +1,16 @@
 """The stones' resistance and drag, from flume runs or tilt tests."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from namiyoke.cases.calibration_tables import ReefCalibration
 from namiyoke.models.observed.reef import Counted, Tilted, Trials
-from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.runtime.stopping import Progress
 from namiyoke.studies.calibration import Calibration, Observed, priors_of
 from namiyoke.studies.observations import Column, Observations, Rows
 from namiyoke.studies.reef.estimation import Prepared
 from namiyoke.studies.reef.movement import THREE_SPHERES
-from namiyoke.studies.reef.result import ReefResult
 
 KEYS = {"resistance_mean": "stone.resistance.mean", "resistance_std": "stone.resistance.std", "drag": "flow.drag"}
 _COUNTS = (
@@ -38,12 +35,6 @@ class FromTests(Calibration):
         """The columns show which kind of test it was."""
         rows = Rows(observations, _COUNTS, _TILTS)
         return _tilts(prepared, rows) if "angle" in rows else _counts(prepared, rows)
-
-    def completed(
-        self, prepared: Prepared, draws: Mapping[str, np.ndarray], result: ReefResult, seed: int, stop: Stop
-    ) -> ReefResult:
-        """Only the probabilities are means."""
-        return replace(result, steps=(*result.steps, "the elasticities and the floor are those at the mean parameters"))
 
 
 def _counts(prepared: Prepared, rows: Rows) -> Observed:

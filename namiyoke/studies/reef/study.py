@@ -12,6 +12,7 @@ from namiyoke.probability.estimate import Estimate
 from namiyoke.probability.lifetime import Event
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.assumptions import SAMPLING
+from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.derivatives import Derivatives
 from namiyoke.studies.reef import estimation
@@ -81,6 +82,11 @@ class ReefStudy(BuiltIn[ReefCase]):
             return changed(case, stone | {"flow.velocity": [velocity]})
 
         return Plan("diameter", diameter.mean, 1000.0, at, gaps, {label(velocity): most})
+
+    def averaging(self) -> Averaging:
+        from namiyoke.studies.reef.averaging import ReefAveraging
+
+        return ReefAveraging()
 
     def calibration(self) -> Calibration:
         from namiyoke.studies.reef.calibration import FromTests

@@ -13,6 +13,7 @@ from namiyoke.probability.estimate import exceedances
 from namiyoke.probability.lifetime import Lifetime
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.assumptions import DEFAULTS, SAMPLING, STORMS
+from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.result import provenance, shortfall
 from namiyoke.studies.section import Section, breakwater_of, prepare
@@ -105,6 +106,11 @@ class SlidingStudy(BuiltIn[SlidingCase]):
             pathwise_gaps(self.derivatives, self.size, goals),
             goals,
         )
+
+    def averaging(self) -> Averaging:
+        from namiyoke.studies.sliding.averaging import SlidingAveraging
+
+        return SlidingAveraging()
 
     def calibration(self) -> Calibration:
         from namiyoke.studies.sliding.calibration import FromSliding

@@ -1,7 +1,6 @@
 """The biases of the friction and of the force, from storms in which caissons failed or stood."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -17,15 +16,13 @@ from namiyoke.models.stability import MODES, Caisson, stability
 from namiyoke.probability import normal
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.kernels import kernel
-from namiyoke.runtime.stopping import Progress, Stop
+from namiyoke.runtime.stopping import Progress
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.studies.caisson_calibration import KEYS, biased, halves, in_storm, read_storms, tabulate
 from namiyoke.studies.calibration import Calibration, Observed
 from namiyoke.studies.observations import Column, Observations
-from namiyoke.studies.stability.costs import least_cost
 from namiyoke.studies.stability.estimation import Prepared
-from namiyoke.studies.stability.result import StabilityResult
 
 _POINTS = 4096
 _WIDER = 1.4  # than the standard normal, for the failure in a small storm lies far out
@@ -69,14 +66,6 @@ class FromFailures(Calibration):
             along=storms[:, 0],
             axes=("offshore height (m)", "failed"),
         )
-
-    def completed(
-        self, prepared: Prepared, draws: Any, result: StabilityResult, seed: int, stop: Stop
-    ) -> StabilityResult:
-        """The least cost is that of the mean curve."""
-        width, cost = least_cost(prepared.case, list(result.curve), result)
-        steps = (*result.steps, "FORM is at the mean parameters")
-        return replace(result, least_cost_width=width, least_cost=cost, steps=steps)
 
 
 @kernel

@@ -10,6 +10,7 @@ from namiyoke.plotting.plot import Plot
 from namiyoke.probability.lifetime import Lifetime
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.assumptions import SAMPLING, STORMS
+from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.derivatives import Derivatives
 from namiyoke.studies.sizing import Plan
@@ -73,6 +74,11 @@ class StabilityStudy(BuiltIn[StabilityCase]):
 
     def plan(self, case: Any, seed: int, stop: Stop) -> Plan:
         return sizing.plan(case, seed, stop)
+
+    def averaging(self) -> Averaging:
+        from namiyoke.studies.stability.averaging import StabilityAveraging
+
+        return StabilityAveraging()
 
     def calibration(self) -> Calibration:
         from namiyoke.studies.stability.calibration import FromFailures

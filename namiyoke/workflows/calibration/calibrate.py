@@ -20,9 +20,10 @@ from namiyoke.studies.calibration import Observed
 from namiyoke.studies.cases import CaseSource, load_case
 from namiyoke.studies.observations import Observations
 from namiyoke.studies.registry import study_of
+from namiyoke.workflows.averaged_risk import Uncertain, mixed
 from namiyoke.workflows.calibration import review
 from namiyoke.workflows.calibration.result import CalibrationResult, Update
-from namiyoke.workflows.posterior_risk import calibration_of, draws_of, mixed
+from namiyoke.workflows.posteriors import calibration_of, draws_of
 from namiyoke.workflows.run import checked, prepare
 
 _REPLICAS = 400
@@ -124,7 +125,9 @@ def _updates(
     ):
         part = Stop(target, stop.budget, stop.part(stage + 1, 3).progress)
         try:
-            result, found, _ = mixed(prepared, draws_of(case, posterior, group, seed), method, seed, part)
+            result, found, _ = mixed(
+                prepared, Uncertain.around_the_mean(draws_of(case, posterior, group, seed)), method, seed, part
+            )
         except CaseError as error:
             reason = f"the study cannot run at one of the draws: {error}"
         else:
@@ -142,6 +145,6 @@ def _updates(
             Estimate(e.value, e.std_error, e.interval),
             *(means.get(g, {}).get(name) for g in ("prior", "posterior")),
         )
-        for name, e in calibration_of(case).risks(given)
+        for name, e in study_of(case).averaging().risks(given)
     )
     return tuple(updates), notes, fault

@@ -1,0 +1,72 @@
+"""The armour's result as a mean over draws of its formula or of its wave climate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from namiyoke.probability.estimate import Estimate
+from namiyoke.runtime.stopping import Stop
+from namiyoke.runtime.streams import Stream, generator
+from namiyoke.sampling.lifetime.cross_entropy import fit_proposal
+from namiyoke.sampling.lifetime.proposal import LifetimeProposal
+from namiyoke.studies.armor import estimation
+from namiyoke.studies.armor.result import ArmorResult
+from namiyoke.studies.averaging import Averaging, Draws, Solver
+
+_WEIGHTED = 2048  # lifetimes for a rare limit, at each draw
+
+
+class ArmorAveraging(Averaging):
+    """Only the limits' probabilities come from runs at single draws."""
+
+    def risks(self, result: ArmorResult) -> list[tuple[str, Estimate]]:
+        """The spread and the quantiles are not means over the draws."""
+        return result.rows()[: len(result.exceedance) + 1]
+
+    def solver(self, plain: Solver, central: ArmorResult, method: str, seed: int) -> Solver:
+        """Crude lifetimes, and for each rare limit a proposal that is fitted once and serves every draw."""
+        central_simulator = estimation.prepare(central.case).simulator
+        proposals: dict[int, LifetimeProposal] = {}
+        for index, item in enumerate(central.exceedance):
+            if method == "importance" and item.value < estimation.RARE:
+                limit = central_simulator.limits[index]
+                fit = fit_proposal(central_simulator, limit, (seed, Stream.SEARCH, index), 60_000)
+                proposals |= {index: fit.proposal} if fit.arrived else {}
+        least = min((item.value for index, item in enumerate(central.exceedance) if index not in proposals), default=1)
+
+        def solve(prepared: estimation.Prepared, seed: int, stop: Stop) -> ArmorResult:
+            result = estimation.solve(prepared, "crude", seed, stop)
+            exceedance = list(result.exceedance)
+            for index, proposal in proposals.items():
+                if (
+                    exceedance[index].value > 5 * estimation.RARE
+                ):  # fresh lifetimes, for these were picked for being high
+                    exceedance[index] = estimation.solve(prepared, "crude", seed + 1, stop).exceedance[index]
+                    continue
+                nearby = central_simulator.with_parameters(estimation.parameters(prepared.case))
+                lives, log_weights = proposal.sample(nearby, generator(seed, Stream.SEARCH, index), _WEIGHTED)
+                terms = np.exp(log_weights) * (nearby(lives).totals[:, 0] > exceedance[index].limit)
+                exceedance[index] = replace(
+                    exceedance[index], value=min(terms.mean(), 1), std_error=terms.std() / _WEIGHTED**0.5
+                )
+            return replace(
+                result, exceedance=tuple(exceedance), reason=""
+            )  # crude sampling has no fault but a shortfall
+
+        return Solver(solve, int(np.clip(100 / max(least, 1e-9), 2048, 200_000)))
+
+    def completed(
+        self, prepared: estimation.Prepared, draws: Draws, result: ArmorResult, seed: int, stop: Stop
+    ) -> ArmorResult:
+        """All but the limits' probabilities come from crude lifetimes that each take one draw."""
+        whole = estimation.solve(replace(prepared, draws=draws), "importance", seed, stop)
+        own = (
+            "expected_damage",
+            "damage_std",
+            "quantiles",
+            "highest_wave_ratio",
+            "damage_by_year",
+            "history",
+            "convergence",
+        )
+        return replace(result, samples=result.samples + whole.samples, **{name: getattr(whole, name) for name in own})

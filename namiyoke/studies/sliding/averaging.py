@@ -1,0 +1,16 @@
+"""The sliding result as a mean over draws of its factors or of its wave climate."""
+
+from namiyoke.cases.keys import drawn_once
+from namiyoke.studies.averaging import Averaging, Solver
+from namiyoke.studies.sliding.result import SlidingResult
+
+_STORMS = 640  # at each draw: those of the search, and 16 for each scrambling. They give a probability to 2% or so
+
+
+class SlidingAveraging(Averaging):
+    """A run of its own never takes fewer than 2,048 storms, which is more than one draw needs."""
+
+    def solver(self, plain: Solver, central: SlidingResult, method: str, seed: int) -> Solver:
+        if method == "conditional" and not drawn_once(central.case):
+            return plain._replace(budget=plain.budget * _STORMS // 2150)
+        return plain

@@ -1,0 +1,31 @@
+"""The stability result as a mean over draws of its factors or of its wave climate."""
+
+from dataclasses import replace
+
+from namiyoke.cases.keys import drawn_once
+from namiyoke.runtime.stopping import Stop
+from namiyoke.studies.averaging import Averaging, Draws, Solver
+from namiyoke.studies.stability.costs import least_cost
+from namiyoke.studies.stability.estimation import Prepared
+from namiyoke.studies.stability.result import StabilityResult
+
+_STORMS = 4096  # at each draw, which give each probability to 3% or so
+
+
+class StabilityAveraging(Averaging):
+    """Every draw has the same curve of widths, though another climate would give another design width."""
+
+    def solver(self, plain: Solver, central: StabilityResult, method: str, seed: int) -> Solver:
+        def solve(prepared: Prepared, seed: int, stop: Stop) -> StabilityResult:
+            return plain.solve(replace(prepared, design_width=central.design_width), seed, stop)
+
+        is_quick = method == "importance" and not drawn_once(central.case)
+        return Solver(solve, _STORMS if is_quick else plain.budget)
+
+    def completed(
+        self, prepared: Prepared, draws: Draws, result: StabilityResult, seed: int, stop: Stop
+    ) -> StabilityResult:
+        """The least cost is that of the mean curve."""
+        width, cost = least_cost(prepared.case, list(result.curve), result)
+        steps = (*result.steps, "FORM is at the central parameters")
+        return replace(result, least_cost_width=width, least_cost=cost, steps=steps)

@@ -1,14 +1,15 @@
 """`namiyoke design`, `sensitivity` and `factors`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import namiyoke
 from namiyoke.cli.console import begin, finish, plain_messages
+from namiyoke.cli.inputs import case_and_climate
 from namiyoke.cli.long_runs import on_cluster
-from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Seed, TargetCov
+from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, PosteriorFile, Seed, TargetCov, WavesFile
 from namiyoke.cli.status import doing, progress_bar
 from namiyoke.studies import cases
 
@@ -17,12 +18,17 @@ def design(
     case: CaseFile,
     seed: Seed = 0,
     target_cov: TargetCov = 0.01,
+    posterior: PosteriorFile = None,
+    waves: WavesFile = None,
     as_json: AsJson = False,
     out: Out = None,
     cluster: Cluster = None,
 ) -> None:
     """Find the width, block mass or stone diameter that just meets the case's [target]."""
-    _on_case("design", case, seed, target_cov, as_json, out, cluster)
+    with plain_messages():
+        loaded, climate = case_and_climate(case, waves)
+        options = {"seed": seed, "target_cov": target_cov, "posterior": posterior, "waves": climate}
+        _on_case("design", loaded, options, as_json, out, cluster)
 
 
 def sensitivity(
@@ -34,18 +40,17 @@ def sensitivity(
     cluster: Cluster = None,
 ) -> None:
     """Show how the lifetime risk responds to every input, and the most likely way to fail."""
-    _on_case("sensitivity", case, seed, target_cov, as_json, out, cluster)
+    with plain_messages():
+        _on_case("sensitivity", cases.load_case(case), {"seed": seed, "target_cov": target_cov}, as_json, out, cluster)
 
 
 def _on_case(
-    name: str, case: Path, seed: int, target_cov: float, as_json: bool, out: Path | None, cluster: str | None
+    name: str, case: Any, options: dict[str, Any], as_json: bool, out: Path | None, cluster: str | None
 ) -> None:
-    with plain_messages():
-        loaded = cases.load_case(case)
-        begin(out)
-        with on_cluster(cluster), progress_bar() as progress:
-            result = getattr(namiyoke, name)(loaded, seed=seed, target_cov=target_cov, progress=progress)
-        finish(result, as_json, out)
+    begin(out)
+    with on_cluster(cluster), progress_bar() as progress:
+        result = getattr(namiyoke, name)(case, **options, progress=progress)
+    finish(result, as_json, out)
 
 
 def factors(

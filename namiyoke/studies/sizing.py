@@ -44,6 +44,8 @@ class Plan(NamedTuple):
     """Of a target that may not mean what the user takes it to."""
     renamed: Mapping[int, str] = {}
     """By its place among those rows, the goal's name for a risk whose label may change with the size."""
+    least_cost: tuple[str, Callable[[Any, Estimate, Callable[[], Estimate]], Gap]] | None = None
+    """If that is a goal: the label of a risk, and the gap from a completed case, that risk and its derivative."""
 
 
 def by_goal(rows: Sequence[tuple[str, Estimate]], renamed: Mapping[int, str]) -> list[tuple[str, Estimate]]:

@@ -14,13 +14,13 @@ from namiyoke.studies.armor.result import ArmorResult
 from namiyoke.studies.averaging import Averaging, Draws, Solver
 
 _WEIGHTED = 2048  # lifetimes for a rare limit, at each draw
+_MIXED = 8  # over the squared target: the lifetimes, each with its own climate, for the spread and the quantiles
 
 
 class ArmorAveraging(Averaging):
-    """Only the limits' probabilities come from runs at single draws."""
+    """Its spread and its quantiles are not means over the draws."""
 
     def risks(self, result: ArmorResult) -> list[tuple[str, Estimate]]:
-        """The spread and the quantiles are not means over the draws."""
         return result.rows()[: len(result.exceedance) + 1]
 
     def solver(self, plain: Solver, central: ArmorResult, method: str, seed: int) -> Solver:
@@ -58,15 +58,15 @@ class ArmorAveraging(Averaging):
     def completed(
         self, prepared: estimation.Prepared, draws: Draws, result: ArmorResult, seed: int, stop: Stop
     ) -> ArmorResult:
-        """All but the limits' probabilities come from crude lifetimes that each take one draw."""
+        """The spread and the quantiles come from crude lifetimes that each take one draw.
+
+        So does the expected damage over a posterior. Over climates a few heavy tails make most of it, and crude
+        lifetimes would need a hundred times as long as the runs at single draws, which seek those out.
+        """
+        own = ["damage_std", "quantiles", "highest_wave_ratio", "history", "convergence"]
+        if any(key.startswith("waves.") for key in draws):
+            stop = Stop(None, int(np.clip(_MIXED / (stop.target_cov or 0.01) ** 2, 10_000, max(stop.budget, 10_000))))
+        else:
+            own += ["expected_damage", "damage_by_year"]
         whole = estimation.solve(replace(prepared, draws=draws), "importance", seed, stop)
-        own = (
-            "expected_damage",
-            "damage_std",
-            "quantiles",
-            "highest_wave_ratio",
-            "damage_by_year",
-            "history",
-            "convergence",
-        )
         return replace(result, samples=result.samples + whole.samples, **{name: getattr(whole, name) for name in own})

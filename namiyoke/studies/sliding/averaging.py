@@ -4,7 +4,7 @@ from namiyoke.cases.keys import drawn_once
 from namiyoke.studies.averaging import Averaging, Solver
 from namiyoke.studies.sliding.result import SlidingResult
 
-_STORMS = 640  # at each draw: those of the search, and 16 for each scrambling. They give a probability to 2% or so
+_SHARE = 0.18  # of the central run's storms, at each draw: the search, and 256 that give a probability to 3% or so
 
 
 class SlidingAveraging(Averaging):
@@ -12,5 +12,5 @@ class SlidingAveraging(Averaging):
 
     def solver(self, plain: Solver, central: SlidingResult, method: str, seed: int) -> Solver:
         if method == "conditional" and not drawn_once(central.case):
-            return plain._replace(budget=plain.budget * _STORMS // 2150)
+            return plain._replace(budget=int(_SHARE * plain.budget))
         return plain

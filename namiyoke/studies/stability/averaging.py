@@ -2,25 +2,33 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from namiyoke.cases.keys import drawn_once
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.averaging import Averaging, Draws, Solver
 from namiyoke.studies.stability.costs import least_cost
-from namiyoke.studies.stability.estimation import Prepared
+from namiyoke.studies.stability.estimation import Prepared, caisson_of
+from namiyoke.studies.stability.probabilities import proposal_for
 from namiyoke.studies.stability.result import StabilityResult
 
 _STORMS = 4096  # at each draw, which give each probability to 3% or so
 
 
 class StabilityAveraging(Averaging):
-    """Every draw has the same curve of widths, though another climate would give another design width."""
+    """Every draw has the same curve of widths, though another climate would give another design width, and one proposal."""
 
     def solver(self, plain: Solver, central: StabilityResult, method: str, seed: int) -> Solver:
-        def solve(prepared: Prepared, seed: int, stop: Stop) -> StabilityResult:
-            return plain.solve(replace(prepared, design_width=central.design_width), seed, stop)
+        searched, budget = None, plain.budget
+        if method == "importance":
+            widths = np.array([item.width for item in (central, *central.curve)])
+            searched = central.form, proposal_for(caisson_of(central.case), widths)
+            budget = budget if drawn_once(central.case) else _STORMS
 
-        is_quick = method == "importance" and not drawn_once(central.case)
-        return Solver(solve, _STORMS if is_quick else plain.budget)
+        def solve(prepared: Prepared, seed: int, stop: Stop) -> StabilityResult:
+            return plain.solve(replace(prepared, design_width=central.design_width, searched=searched), seed, stop)
+
+        return Solver(solve, budget)
 
     def completed(
         self, prepared: Prepared, draws: Draws, result: StabilityResult, seed: int, stop: Stop

@@ -23,7 +23,7 @@ from namiyoke.studies.stability.checks import no_such_surge
 from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
 from namiyoke.studies.stability.lifetimes import over_periods
 from namiyoke.studies.stability.probabilities import compile_chances, design_points, first_order, proposal_for, sampled
-from namiyoke.studies.stability.result import IN_A_YEAR, IN_ITS_LIFE, StabilityResult, labelled
+from namiyoke.studies.stability.result import IN_A_YEAR, IN_ITS_LIFE, Mode, StabilityResult, labelled
 
 RATIOS = np.linspace(0.5, 1.5, 21)
 """Of the curve's widths to the design width."""
@@ -34,6 +34,8 @@ class Prepared(section.Section):
     """A case made ready for the model."""
 
     caisson: Caisson
+    searched: tuple[dict[str, Mode], Mixture] | None = None
+    """FORM's modes and the proposal of a nearby case, which spare this one its own search for design points."""
 
 
 def prepare(case: StabilityCase) -> Prepared:
@@ -63,15 +65,20 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
     case, notes = prepared.case, []
     design_width = prepared.design_width if prepared.design_width <= 1e4 else case.caisson.width
     widths = np.append(case.caisson.width, RATIOS * design_width)
-    with alongside(*([partial(compile_chances, prepared.caisson, widths)] if method == "importance" else [])):
-        points = design_points(prepared.caisson, widths if method == "form" else widths[:1])
-    form, *others = map(first_order, points)
+    if prepared.searched is None:
+        with alongside(*([partial(compile_chances, prepared.caisson, widths)] if method == "importance" else [])):
+            points = design_points(prepared.caisson, widths if method == "form" else widths[:1])
+        form, *others = map(first_order, points)
+    else:
+        form = prepared.searched[0]
     if method == "form":
         estimates = [[exact(mode.pf) for mode in modes.values()] for modes in (form, *others)]
         spent = sum(int(found.calls.sum()) for found in points)
         notes.append("FORM's probabilities are those of tangent planes; a std_error of 0 does not make them exact")
     else:
-        proposal = None if method == "crude" else proposal_for(prepared.caisson, widths)
+        proposal = None
+        if method != "crude":
+            proposal = proposal_for(prepared.caisson, widths) if prepared.searched is None else prepared.searched[1]
         estimates, spent = at_widths(prepared, widths, proposal, seed, stop)
     own, *curve = priced(case, widths, estimates)
 

@@ -43,7 +43,16 @@ def plan(case: Any, seed: int, stop: Stop) -> Plan:
     start = prepared.case.caisson.width
     if case.target.least_cost:  # the curve finds the lowest of several minima, and the search then refines it
         start = solve(prepared, "importance", seed, replace(stop, target_cov=0.05, progress=None)).least_cost_width
-    return Plan("width", start, 30.0, lambda width: changed(case, {WIDTH: width}), gaps, goals, beta_per_storm(case))
+    return Plan(
+        "width",
+        start,
+        30.0,
+        lambda width: changed(case, {WIDTH: width}),
+        gaps,
+        goals,
+        beta_per_storm(case),
+        least_cost=(IN_A_STORM, _cost_gap) if case.target.least_cost else None,
+    )
 
 
 def _goals(case: Any) -> dict[str, float]:

@@ -14,12 +14,15 @@ from namiyoke.probability.estimate import student
 from namiyoke.runtime.stopping import Progress, Stop
 from namiyoke.runtime.streams import Stream, stream_key
 from namiyoke.runtime.timing import stopwatch
-from namiyoke.studies.cases import CaseSource, load_case
+from namiyoke.studies.cases import CaseSource
 from namiyoke.studies.registry import study_of
 from namiyoke.studies.result import provenance
 from namiyoke.studies.sizing import LEAST_COST, Plan, by_goal
+from namiyoke.workflows.climate import ClimateSource, case_with, climate_for
+from namiyoke.workflows.design.averaged import averaged_plan
 from namiyoke.workflows.design.result import DesignResult, Goal, unit_of_size
-from namiyoke.workflows.run import checked, run
+from namiyoke.workflows.posteriors import PosteriorSource, posterior_for
+from namiyoke.workflows.run import Options, checked, run
 
 _MOST_STEPS = 40
 _LONGEST = 0.7  # of a step in ln(size)
@@ -42,14 +45,29 @@ class _Found(NamedTuple):
 
 
 def design(
-    case: CaseSource, *, seed: int = 0, target_cov: float = 0.01, progress: Progress | None = None
+    case: CaseSource,
+    *,
+    seed: int = 0,
+    target_cov: float = 0.01,
+    posterior: PosteriorSource | None = None,
+    waves: ClimateSource | None = None,
+    progress: Progress | None = None,
 ) -> DesignResult:
     """Find the size, such as a width, a block's mass or a stone's diameter, that just meets the case's `target` table.
 
-    Each risk is estimated to `target_cov` near the answer, which is then checked with a fresh seed. If no size meets
-    the target, the size is NaN, `converged` is false, and it warns.
+    Args:
+        case: As in `run`.
+        seed: The same seed gives the same result.
+        target_cov: Of each risk near the answer, which is then checked with a fresh seed.
+        posterior: As in `run`. The target is then on the mean risk over it.
+        waves: A fit, as in `run`. The target is then on the mean risk over its draws.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The size, and the whole study there. If no size meets the target, it is NaN, `converged` is false, and it warns.
     """
-    loaded = load_case(case)
+    climate = climate_for(waves)
+    loaded = case_with(case, climate)
     study = study_of(loaded)
     if not study.size:
         raise loaded.fault("study", f"a {loaded.study} case has nothing to size")
@@ -57,15 +75,27 @@ def design(
         raise loaded.fault("target", "missing; `namiyoke init` shows what the table may hold")
     method, budget = next(iter(study.methods(loaded).items()))
     seed, stop = checked(seed, target_cov, budget, None)
+    options = Options(method, seed, target_cov, None, posterior_for(loaded, posterior), climate)
+    sign = 1 if study.greater_is_safer else -1
     with stopwatch() as seconds:
         problem = study.plan(loaded, seed, stop)
         for message in problem.warnings:
             warnings.warn(message, ValidityWarning, stacklevel=2)
-        found = _search(problem, 1 if study.greater_is_safer else -1, seed, stop, progress)
+        if options.posterior is not None or (climate is not None and climate.draws is not None):
+            near = _search(problem, sign, seed, replace(stop, target_cov=max(target_cov, _ROUGH)), None)
+            problem = averaged_plan(problem, problem.start if near.reason else near.size, method, options)
+        found = _search(problem, sign, seed, stop, progress)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # its reason is passed on below
             fresh, most = int(stream_key(seed, Stream.DESIGN_CHECK)[0]), _ROUGH_BUDGET if found.reason else None
-            check = run(problem.at(found.size), seed=fresh, target_cov=target_cov, max_samples=most)
+            check = run(
+                problem.at(found.size),
+                seed=fresh,
+                target_cov=target_cov,
+                max_samples=most,
+                posterior=options.posterior,
+                waves=climate,
+            )
     checked_risks = dict(by_goal(check.rows(), problem.renamed))
     risks = [(checked_risks[name], name, most) for name, most in problem.goals.items()]
     goals = tuple(Goal(risk.value, risk.std_error, risk.interval, name, most) for risk, name, most in risks)
@@ -79,6 +109,8 @@ def design(
     return DesignResult(
         **provenance(check.case, method, seed, stop, found.samples + check.samples, reason),
         seconds=seconds,
+        posterior=check.posterior,
+        climate=check.climate,
         warnings=(*problem.warnings, *check.warnings, *notes),
         steps=(f"{found.steps} step(s) from a {problem.variable} of {problem.start:.4g}",),
         variable=problem.variable,

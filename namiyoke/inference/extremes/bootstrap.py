@@ -6,6 +6,8 @@ are held, and the parameters are found with which they give the observed mean, s
 known shape that is the pivotal bootstrap, whose intervals are exact.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from namiyoke.inference.extremes.sample import Peaks, reduced
@@ -13,7 +15,7 @@ from namiyoke.inference.extremes.sample import Peaks, reduced
 _SHAPES = {"weibull": (4.0, 0.6), "gev": (-0.5, 0.4), "gpd": (-0.9, 0.4)}
 """From the lightest tail that is drawn to the heaviest: a little beyond Goda's candidates."""
 _SINGLE, _GROUPS = 12, 28  # the highest peaks count one by one, and the rest by the middle peak of each group
-_HALVINGS = 8
+_HALVINGS = 9
 
 
 def implicit_bootstrap(
@@ -60,16 +62,40 @@ def implicit_bootstrap(
     mean, spread, skewness = summary(peaks.values[ranks - 1] - (location or 0.0))
     shapes = np.full(count, shape)
     if free_shape:
-        ends = sorted([*_SHAPES[family], shape], reverse=family == "weibull")
-        light, heavy = np.full(count, ends[0]), np.full(count, ends[-1])
-        for _ in range(_HALVINGS):
-            shapes = (light + heavy) / 2
-            is_too_heavy = summary(reduced(family, shapes[:, None], exceedances))[2] > skewness
-            light, heavy = np.where(is_too_heavy, light, shapes), np.where(is_too_heavy, shapes, heavy)
-        shapes = light + (heavy - light) * rng.random(count)
+        shapes = _shapes_where(
+            lambda k: summary(reduced(family, k[:, None], exceedances))[2] > skewness, family, shape, count
+        )
     means, spreads, _ = summary(reduced(family, shapes[:, None], exceedances))
     scales = spread / spreads
     return np.column_stack([shapes, scales, mean - scales * means if location is None else np.full(count, location)])
+
+
+def in_family(family: str, source: str, draws: np.ndarray, exceedances: np.ndarray) -> np.ndarray:
+    """For each draw of the `source` distribution, the one of another `family` with its values at three exceedances."""
+    shapes, scales, locations = draws.T[..., None]
+    levels = locations + scales * reduced(source, shapes, exceedances)
+
+    def bend(values: np.ndarray) -> np.ndarray:
+        return (values[:, 2] - values[:, 1]) / (values[:, 1] - values[:, 0])
+
+    def is_too_heavy(shapes: np.ndarray) -> np.ndarray:
+        return bend(reduced(family, shapes[:, None], exceedances)) > bend(levels)
+
+    found = _shapes_where(is_too_heavy, family, _SHAPES[family][0], len(draws))
+    variates = reduced(family, found[:, None], exceedances)
+    scale = (levels[:, 2] - levels[:, 0]) / (variates[:, 2] - variates[:, 0])
+    return np.column_stack([found, scale, levels[:, 0] - scale * variates[:, 0]])
+
+
+def _shapes_where(is_too_heavy: Callable[[np.ndarray], np.ndarray], family: str, own: float, count: int) -> np.ndarray:
+    """By bisection, among the family's `_SHAPES` and as far as the fit's `own`."""
+    ends = sorted([*_SHAPES[family], own], reverse=family == "weibull")
+    light, heavy = np.full(count, ends[0]), np.full(count, ends[-1])
+    for _ in range(_HALVINGS):
+        shapes = (light + heavy) / 2
+        is_beyond = is_too_heavy(shapes)
+        light, heavy = np.where(is_beyond, light, shapes), np.where(is_beyond, shapes, heavy)
+    return (light + heavy) / 2
 
 
 def _ranks(count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -104,7 +104,6 @@ def fit(
 
     selection = Selection(kind or kind_of(read), years, threshold, separation, sector_of(sector, read))
     sample = select(read, selection)
-    free_shape = shape is None and distribution != "gumbel"
     if distribution is None and method != "goda":
         distribution = "gev" if sample.kind == "annual" else "gpd"
     basis = Basis(read, sample, selection, Method(method, distribution, shape, storms, seed))
@@ -118,7 +117,7 @@ def fit(
     exceedances = 1 / (rate * np.array(periods, float))
     found = basis.method.fit(peaks, exceedances)
 
-    values = value_of(found, exceedances)
+    values, draws = value_of(found, exceedances), draws_of(found, peaks, sample, basis.method)
     correlations = _correlations(read, sample)
     chosen = next(iter(correlations), None)
     notes = (*control.warnings, *sample.warnings, *_doubts(found, peaks, sample.years, rate), *_one_peak(basis, peaks))
@@ -152,15 +151,7 @@ def fit(
         steps=(*read.notes, *control.steps, *sample.steps),
         removed=tuple(control.removed),
         sector=selection.sector and tuple(selection.sector),  # type: ignore[arg-type]
-        draws=draws_of(
-            found,
-            peaks,
-            sample.years,
-            seed,
-            free_shape=free_shape,
-            held=found.distribution == "gpd" and method != "goda",
-            annual=sample.kind == "annual",
-        ),
+        draws=draws,
         _basis=basis,
     )
 

@@ -71,7 +71,9 @@ def test_flags_and_case_keys_stay_with_their_defaults(part):
     old = stored("interface.json")[part]
     new = json.loads(json.dumps(public_interface.commands() if part == "commands" else public_interface.case_keys()))
     assert sorted(old.keys() - new.keys()) == []
-    assert {key: new[key] for key in old if new[key] != old[key] and REQUIRED not in str(old[key])} == {}
+    # A flag that may now be repeated still takes one value.
+    kept = {key: (value, str(value).replace("a value", "many values")) for key, value in old.items()}
+    assert {key: new[key] for key in old if new[key] not in kept[key] and REQUIRED not in str(old[key])} == {}
 
 
 def cost_of(name):

@@ -176,10 +176,12 @@ def _checked_draws(draws: Any, waves: Mapping[str, Any], label: str) -> tuple[st
     except (KeyError, TypeError, ValueError):
         is_whole = False
     if not is_whole:
-        raise CaseError(f"{label}: its draws are damaged, or are not of its `waves`; run `namiyoke fit` again")
-    if not table[:, 3].min() / 1.01 <= best[3] <= 1.01 * table[:, 3].max():
+        raise CaseError(f"{label}: its draws are damaged, or are of another distribution; run `namiyoke fit` again")
+    # Draws of the best fit are all around it.
+    levels = [law[2] + law[1] * reduced(family, law[0], _exceedance(10, law[3])) for law in (table.T, best)]
+    if not levels[0].min() - np.ptp(levels[0]) / 2 <= levels[1] <= levels[0].max():
         raise CaseError(
-            f"{label}: its draws are not of its `waves`, whose rate has been changed; run `namiyoke fit` again"
+            f"{label}: its draws are not of its `waves`, which must have been edited; run `namiyoke fit` again"
         )
     return family, table, size
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from support import case
 
 import namiyoke as ny
-from namiyoke.files import dates, records, sheets
+from namiyoke.files import dates, sheets
 from namiyoke.files.numbers import number
+from namiyoke.files.records import delivery
 from namiyoke.studies.armor.calibration import COLUMNS
 from namiyoke.studies.observations import Rows
 from namiyoke.studies.overrides import read_rows
@@ -170,9 +171,8 @@ def test_separators(cell, marks, value):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("hs (ft)\n5\n", "hs \\(ft\\): the unit is 'ft'; must be in m"),
-        ("Hs_cm\n5\n", "the unit is 'cm'"),
-        ("hs,wind\nm,knots\n5,3\n", "the unit is 'knots'"),
+        ("hs (fathoms)\n5\n", "hs \\(fathoms\\): the unit is 'fathoms', which cannot be converted to m"),
+        ("hs,wind (Beaufort)\n5,3\n", "the unit is 'Beaufort'"),
         ("rank\ths\n1\t1,234\n", "row 2: hs: found '1,234', which may be 1.234 or 1234"),
         ("rank;hs\n1;2,5\n2;1.234\n", "row 3: hs: found '1.234', which may be"),
         ("year,hs\n2001,5,5\n2002,6,1\n", "row 2: its 3 cell.*decimals with a point"),
@@ -186,8 +186,6 @@ def test_separators(cell, marks, value):
         ("date,hs\n2021-02-29,5\n", "row 2: date: found '2021-02-29', which is no date"),
         ("date,hs\n43831,5\n", "row 2: date: found '43831'; must be a date"),
         ('date,hs\n"2020-01-01,5\n' + "2020-01-02,6\n" * 9, "quotation mark is not closed"),
-        ("Hs/ft\n30\n", "the unit is 'ft'"),
-        ("Hs [ft] NOAA\n30\n", "the unit is 'ft'"),
         (">11.70\n10.2\n9\n", "row 1: column 1: found '>11.70'"),
         ("Peak\n11.70*\n10.2\n9\n", "row 2: Peak: found '11.70"),
         ("No,Hs\n1,5\n2,6\n\nMean,5.5\n", "row 5: No: found Mean; it looks like a summary"),
@@ -252,7 +250,7 @@ def test_limits(tmp_path, monkeypatch):
         ny.read_record(huge)
     with pytest.raises(ny.CaseError, match="limit of 10,000 rows"):
         read_rows(case(), "case", written(tmp_path, "site.depth\n" + "20\n" * 10_001))
-    monkeypatch.setattr(records, "MOST_ROWS", 3)
+    monkeypatch.setattr(delivery, "MOST_ROWS", 3)
     with pytest.raises(ny.CaseError, match="limit of 3 rows"):
         ny.read_record(written(tmp_path, "hs\n" + "5\n" * 4))
     monkeypatch.setattr(sheets, "LARGEST_TABLE", 8000)

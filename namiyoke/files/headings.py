@@ -38,7 +38,9 @@ class Heading(NamedTuple):
         """Whether its unit, if it gives one, is `unit`. A remark may follow the unit: `m, above datum`."""
         typed = self.unit.lower()
         first = re.split(r"[,;]", typed)[0].replace(" ", "")
-        return not typed or _OURS.get(first) == unit or (unit == "m" and bool(re.match(r"m [a-z+]", typed)))
+        if first in _OURS:
+            return _OURS[first] == unit
+        return not typed or (unit == "m" and bool(re.match(r"m [a-z+]", typed)))
 
 
 def heading(text: str) -> Heading:

@@ -60,10 +60,11 @@ class Climate:
     def put_in(self, tables: Mapping[str, Any], label: str) -> dict[str, Any]:
         """A case's tables with the best fit in `waves`. That table need not be whole, or be there at all."""
         schema = schema_of(tables, label)
-        if lacking := [name for name in LAW if not _has(schema, name)]:
+        # A rate that may be left out is a distribution's parameter, and counts no storms.
+        if not all(_has(schema, name) for name in LAW) or fields_along(schema, "waves.rate")[-1].default is None:
             raise CaseError(
-                f"{label}: a {tables['study']} case cannot take --waves, for it has no waves.{lacking[0]}; "
-                f"that needs a table `waves` of storms over a lifetime, with the keys {', '.join(LAW)}"
+                f"{label}: a {tables['study']} case cannot take --waves, which needs a table `waves` of the storms "
+                f"over a lifetime, with the keys {', '.join(LAW)}"
             )
         given = tables.get("waves", {})
         if not isinstance(given, Mapping):
@@ -149,8 +150,11 @@ def _from_document(document: Any, label: str) -> Climate:
         )
         return Climate(label, waves, about | {"origin": None}, warnings=(notice,), doubt=doubt)
 
-    family, table, size = _checked_draws(document["draws"], waves, label)
-    fifty = table[:, 2] + table[:, 1] * reduced(family, table[:, 0], _exceedance(DESIGN_RETURN_PERIOD, table[:, 3]))
+    family, table, best, size = _checked_draws(document["draws"], waves, label)
+    fifty, own = (
+        location + scale * reduced(family, shape, _exceedance(DESIGN_RETURN_PERIOD, rate))
+        for shape, scale, location, rate in (table.T, best)
+    )
     is_possible, notes = (fifty > 0.02) & (fifty < _HIGHEST), []
     if is_possible.mean() < 0.5:
         raise CaseError(
@@ -161,11 +165,16 @@ def _from_document(document: Any, label: str) -> Climate:
             f"{label}: {1 - is_possible.mean():.1%} of its draws give a 50-year wave of over {_HIGHEST:g} m or of "
             "none, and are left out; the record is too short to bound the risk"
         )
+    if not fifty.min() <= own <= fifty.max():
+        notes.append(
+            f"{label}: its 50-year wave of {own:.3g} m lies outside its own draws, which the risks follow; "
+            "the distribution suits the record poorly, or the file has been edited"
+        )
     about |= {"origin": document["draws"].get("origin"), "fifty_year_wave": _span(fifty)}
     return Climate(label, waves, about, family, table[is_possible], size, tuple(notes), doubt)
 
 
-def _checked_draws(draws: Any, waves: Mapping[str, Any], label: str) -> tuple[str, np.ndarray, float]:
+def _checked_draws(draws: Any, waves: Mapping[str, Any], label: str) -> tuple[str, np.ndarray, np.ndarray, float]:
     family = "gev" if waves["distribution"] == "gumbel" else waves["distribution"]
     try:
         table, size = np.array([draws[name] for name in _DRAWN], float).T, float(draws["effective_size"])
@@ -177,13 +186,7 @@ def _checked_draws(draws: Any, waves: Mapping[str, Any], label: str) -> tuple[st
         is_whole = False
     if not is_whole:
         raise CaseError(f"{label}: its draws are damaged, or are of another distribution; run `namiyoke fit` again")
-    # Draws of the best fit are all around it.
-    levels = [law[2] + law[1] * reduced(family, law[0], _exceedance(10, law[3])) for law in (table.T, best)]
-    if not levels[0].min() - np.ptp(levels[0]) / 2 <= levels[1] <= levels[0].max():
-        raise CaseError(
-            f"{label}: its draws are not of its `waves`, which must have been edited; run `namiyoke fit` again"
-        )
-    return family, table, size
+    return family, table, best, size
 
 
 def _span(values: np.ndarray) -> dict[str, float]:

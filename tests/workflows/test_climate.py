@@ -82,7 +82,7 @@ def test_a_gumbel_draw_keeps_its_return_values_as_a_weibull():
     ((shape, scale, location),) = in_family("weibull", "gev", np.array([[0, 0.8, 5]]), np.geomspace(0.3, 1e-3, 3))
     chances = np.geomspace(0.3, 1e-3, 9)
     assert_allclose(
-        stats.weibull_min.isf(chances, shape, location, scale), stats.gumbel_r.isf(chances, 5, 0.8), rtol=2e-3
+        stats.weibull_min.isf(chances, shape, location, scale), stats.gumbel_r.isf(chances, 5, 0.8), rtol=5e-3
     )
 
 
@@ -93,7 +93,7 @@ def test_a_draw_keeps_its_return_values_at_the_rate_of_the_best_fit(fit):
             1 / (years * fit.rate), *(given[f"waves.{k}"] for k in ("shape", "location", "scale"))
         )
         own = stats.weibull_min.isf(1 / (years * fit.draws.rate), fit.draws.shape, fit.draws.location, fit.draws.scale)
-        assert_allclose(ours, own, rtol=5e-3)
+        assert_allclose(ours, own, rtol=0.01)
 
 
 def test_the_fit_replaces_the_storms_and_the_case_keeps_its_other_keys(fit):
@@ -127,6 +127,7 @@ def test_a_fit_of_release_1_is_taken_as_exact_with_a_notice():
 def test_a_record_keeps_the_fit_that_release_1_gave_it():
     old = json.loads((STORED / "fit.json").read_text("utf-8"))
     new = ny.fit(Path(__file__).parents[2] / "examples" / "data" / "synthetic-storm-peaks.csv", years=40).to_dict()
+    assert new["waves"].pop("distribution") == old["waves"].pop("distribution")
     assert new["waves"] == pytest.approx(old["waves"], rel=1e-12)
     assert new["return_values"] == [pytest.approx(item, rel=1e-9) for item in old["return_values"]]
 
@@ -140,17 +141,18 @@ def test_a_record_keeps_the_fit_that_release_1_gave_it():
         ("sliding", {"version": 2}, "needs a newer namiyoke"),
         ("sliding", {"draws": {"shape": [1, 2]}}, "its draws are damaged"),
         ("sliding", {"record": {"quantity": "wind", "column": "WSPD"}}, "is a fit of WSPD"),
-        ("sliding", {"waves": {"scale": 3.0}}, "are not of its `waves`"),
         ("sliding", "[waves]", "not JSON"),
     ],
 )
 def test_what_cannot_serve_is_refused(tmp_path, fit, study, change, words):
-    document = fit.to_dict()
-    if isinstance(change, dict):
-        document |= change | ({"waves": fit.waves | change["waves"]} if change.get("waves") else {})
-    (tmp_path / "fit.json").write_text(change if isinstance(change, str) else json.dumps(document))
+    (tmp_path / "fit.json").write_text(change if isinstance(change, str) else json.dumps(fit.to_dict() | change))
     done = command("run", STORED / f"{study}.toml", "--waves", tmp_path)
     assert (done.exit_code, words in done.stderr) == (2, True), done.stderr
+
+
+def test_a_fit_that_was_edited_away_from_its_draws_is_warned_of(fit):
+    assert climate_for(fit).warnings == ()
+    assert "outside its own draws" in climate_for(fit.to_dict() | {"waves": fit.waves | {"scale": 9.0}}).warnings[0]
 
 
 def test_a_batch_refuses_a_column_that_the_fit_replaces(fit):

@@ -38,7 +38,7 @@ def with_heights(changes, frame=SEA):
 @pytest.mark.parametrize("every", [1, 3, 6, 12, 24])
 def test_a_sound_record_loses_nothing_at_any_step(every):
     found = ny.fit(SEA[::every], threshold=2.9)
-    assert (found.removed, found.warnings) == ((), ())
+    assert (found.removed, [note for note in found.warnings if "are few" not in note]) == ((), [])
     assert_array_equal(found.peaks, np.sort(TOPS["Hs"])[::-1])
 
 

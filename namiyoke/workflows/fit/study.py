@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -120,7 +121,12 @@ def fit(
     values, draws = value_of(found, exceedances), draws_of(found, peaks, sample, basis.method)
     correlations = _correlations(read, sample)
     chosen = next(iter(correlations), None)
-    notes = (*control.warnings, *sample.warnings, *_doubts(found, peaks, sample.years, rate), *_one_peak(basis, peaks))
+    notes = (
+        *control.warnings,
+        *sample.warnings,
+        *_doubts(found, peaks, sample.years, rate),
+        *_one_peak(basis, found, peaks),
+    )
     for message in notes:
         warnings.warn(message, ValidityWarning, stacklevel=2)
     if found.reason:
@@ -242,13 +248,20 @@ def _described(record: Record) -> dict[str, Any]:
     }
 
 
-def _one_peak(basis: Basis, peaks: Peaks) -> Iterator[str]:
+def _one_peak(basis: Basis, found: Fit, peaks: Peaks) -> Iterator[str]:
     """A warning if the 50-year value rests on the greatest peak."""
     rest, years = peaks._replace(values=peaks.values[1:], storms=peaks.storms - 1), basis.sample.years
     if len(np.unique(rest.values)) < 3 or rest.storms * DESIGN_RETURN_PERIOD < 2 * years:
         return
-    whole, without = (basis.method.quick_value(x, years / (x.storms * DESIGN_RETURN_PERIOD)) for x in (peaks, rest))
-    if abs(without - whole) > _DECIDES * abs(whole):
+
+    def fifty_years(method: Method, sample: Peaks) -> float:
+        return method.quick_value(sample, years / (sample.storms * DESIGN_RETURN_PERIOD))
+
+    whole, without = fifty_years(basis.method, peaks), fifty_years(basis.method, rest)
+    same_shape = without
+    if basis.method.name == "goda":  # where two candidates nearly tie, any peak may tip the choice
+        same_shape = fifty_years(replace(basis.method, distribution=found.distribution, shape=found.shape), rest)
+    if abs(without - whole) > _DECIDES * abs(whole) and abs(same_shape - whole) > _DECIDES / 3 * abs(whole):
         hours, rows = basis.record.hours, basis.sample.rows
         when = "" if hours is None else stamp(hours[rows[np.argmax(basis.record.values[rows])]])
         yield (

@@ -83,7 +83,8 @@ def test_clocks_are_put_in_utc_only_where_they_differ(tmp_path):
     japan = SEA[:250].assign(time=SEA["time"] + pd.Timedelta("9h"))
     paths = [written(tmp_path, "NOWPHAS", japan, "a.txt"), written(tmp_path, "ERDDAP", SEA[200:], "b.csv")]
     assert_holds(ny.read_record(paths[0]), japan)
-    assert_holds(ny.read_record(paths))
+    with pytest.warns(ny.InputWarning, match="different stations, and are joined as one: 306, X1"):
+        assert_holds(ny.read_record(paths))
 
 
 def test_the_codes_of_nowphas(tmp_path):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from namiyoke.errors import CaseError
@@ -18,7 +19,8 @@ Point = tuple[float, float] | str
 _WHOLE_NUMBERS = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     """What the user says of a record: the options of `read_record`."""
 
     columns: Mapping[str, str]
@@ -34,7 +36,7 @@ class Request(NamedTuple):
         """Whether a heading's name helps to show which row is the header."""
         if name in names.KNOWN or any(name in provider.names for provider in PROVIDERS):
             return True
-        asked = (heading(text).name for text in self.columns.values())
+        asked = {heading(text).name for text in self.columns.values()}
         return name in asked or names.respelt(Heading("", str(name), "")).name in names.KNOWN
 
 
@@ -107,7 +109,7 @@ class _Finder(NamedTuple):
         return [index for index, item in enumerate(self.known) if item.name == name]
 
     def only(self, aliases: Iterable[str], unit: str = "") -> int | None:
-        """The column with the first of the `aliases`. With a `unit`, one that is stated to be a length is passed over."""
+        """The column with the first of the `aliases`. With a `unit`, one whose own is a length is passed over."""
         for name in aliases:
             found = self.every(name)
             if unit:

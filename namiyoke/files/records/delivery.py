@@ -1,4 +1,4 @@
-"""The files of a record as they were delivered: named one by one, in a folder or in a zip, and perhaps packed by gzip."""
+"""The files of a record as they were delivered: one by one, in a folder or in a zip, and perhaps packed by gzip."""
 
 import glob
 import io

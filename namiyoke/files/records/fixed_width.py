@@ -71,8 +71,8 @@ def from_fixed_widths(
             elif has_data or re.match(r"\s*\d{4}", line):
                 widths = " or ".join(str(sum(_layout(layout).widths)) for layout in provider.fixed_widths)
                 raise CaseError(
-                    f"{source}: row {number}: found {line[:90]!r}, of {len(line)} letters; a row of {provider.name} has "
-                    f"{widths}, with each number in its own place, so mend or remove the row"
+                    f"{source}: row {number}: found {line[:90]!r}, of {len(line)} letters; a row of {provider.name} "
+                    f"has {widths}, with each number in its own place, so mend or remove the row"
                 )
 
 

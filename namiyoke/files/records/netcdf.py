@@ -1,4 +1,4 @@
-"""A NetCDF file or an xarray dataset as a record's table: by ERA5's names, CF's standard names, or any in `names.py`."""
+"""A NetCDF file or an xarray dataset as a record's table: by CF's standard names, or ERA5's, or any we know."""
 
 import io
 import math
@@ -50,7 +50,7 @@ def from_xarray(source: str, data: Any, request: Request, delivery: Delivery) ->
         name for name, array in dataset.data_vars.items() if along in array.dims and array.dtype.kind in "iufm"
     ]
     headings = _headings(dataset, variables)
-    columns = columns_of(source, headings, [], request._replace(point=None))
+    columns = columns_of(source, headings, [], replace(request, point=None))
     main = variables[columns.measured.get("value", columns.measured.get("wind", 0))]
 
     kept = {
@@ -66,7 +66,7 @@ def from_xarray(source: str, data: Any, request: Request, delivery: Delivery) ->
         source,
         [Heading(time, "date", "UTC"), *kept.values()],
         [dataset[time].to_numpy(), *arrays.values()],
-        request._replace(point=None),
+        replace(request, point=None),
     )
     provider = found.provider if found.provider.name else columns.provider
     if flag is not None and (bad := _bad_flags(dataset[flag].attrs)) is not None:
@@ -156,7 +156,9 @@ def _one_point(source: str, dataset: Any, main: str, along: str, point: Point | 
             f"choose one, as with --point {latitudes.flat[count // 2]:g},{longitudes.flat[count // 2]:g}"
         )
     index = np.unravel_index(nearest_point(source, latitudes.ravel(), longitudes.ravel(), point), latitudes.shape)
-    return dict(zip(across, index, strict=True)), f"the point is at {latitudes[index]:g}, {longitudes[index]:g}"
+    return dict(
+        zip(map(str, across), map(int, index), strict=True)
+    ), f"the point is at {latitudes[index]:g}, {longitudes[index]:g}"
 
 
 def _labels(dataset: Any, dimension: str) -> list[str]:
@@ -175,7 +177,7 @@ def _place(dataset: Any, role: str, along: str) -> Any:
 
 
 def _series(source: str, array: Any, chosen: dict[str, int], along: str) -> np.ndarray:
-    """A variable at one point. Of its layers, such as ERA5's final and early releases, the first with a value is taken."""
+    """A variable at one point. Of its layers, such as ERA5's two releases, the first with a value is taken."""
     array = array.isel(chosen, missing_dims="ignore").transpose(along, ...)
     if array.nbytes > sheets.LARGEST_TABLE:
         raise CaseError(f"{source}: {array.name} is larger than the limit of {sheets.LARGEST_TABLE:,} bytes, unpacked")

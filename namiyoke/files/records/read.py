@@ -75,11 +75,11 @@ def read_record(
     delivery, parts = Delivery(paths), list[Readings]()
     delivery.has_many |= len(sources) > 1
     for source, data in delivery:
-        parts += _from_file(source, data, request._replace(is_one_of_many=delivery.has_many), delivery)
+        parts += _from_file(source, data, replace(request, is_one_of_many=delivery.has_many), delivery)
     for number, item in enumerate(in_memory, 1):
         name = f"the {type(item).__name__}" + (f" {number}" if len(in_memory) > 1 else "")
         reader = from_xarray if hasattr(item, "dims") else from_pandas
-        parts.append(reader(name, item, request._replace(is_one_of_many=delivery.has_many), delivery))
+        parts.append(reader(name, item, replace(request, is_one_of_many=delivery.has_many), delivery))
 
     label = str(paths[0]) if paths else parts[0].source
     label += f" and {len(sources) - 1} more" if len(sources) > 1 else ""

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def from_text(source: str, text: str, request: Request, delivery: Delivery) -> I
     header = find_header(source, sheets.text_sheets(source, text), request)
     cuts = _later_tables(text, header, request)
     if cuts:
-        request = request._replace(is_one_of_many=True)
+        request = replace(request, is_one_of_many=True)
     line = 1
     for start, end in zip([0, *cuts], [*cuts, len(text)], strict=True):
         part = text[start:end]

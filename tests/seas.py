@@ -45,7 +45,8 @@ LAYOUTS = {
         "  {t:%d-%b-%Y %H:%M:%S}\t51.05\t0\t{h}\t9999\t{p}\t3.9\t{d:3}\t 17",
     ),
     "Manly Hydraulics Laboratory": (
-        "SYNTHETIC WAVE DATA\n\nDate Generated:,3-DEC-2014\n\n  Date/Time, Hsig (m), Tz (s), T P1 (s), WDIR_BUOY (deg, TN)",
+        "SYNTHETIC WAVE DATA\n\nDate Generated:,3-DEC-2014\n\n"
+        "  Date/Time, Hsig (m), Tz (s), T P1 (s), WDIR_BUOY (deg, TN)",
         "{t:%d-%b-%Y %H:%M},   {h},   5.8,   {p},   {d}",
     ),
     "ERDDAP": (

@@ -6,6 +6,7 @@ That takes a tenth of the time of `pandas.to_datetime` with a format such as `%d
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def _parts(cells: Sequence[str]) -> np.ndarray:
         cells = [text if len(text) <= _LONGEST else "" for text in map(fold, cells)]
         longest = max(map(len, cells))
     texts = np.array(cells, f"{'S' if is_ascii else 'U'}{longest or 1}")
-    letters = texts.view(np.uint8 if is_ascii else np.uint32).reshape(len(cells), -1)
+    letters: Any = texts.view(np.uint8 if is_ascii else np.uint32).reshape(len(cells), -1)
     digits = letters - letters.dtype.type(ord("0"))  # any other letter gives 10 or more
     spellings = (letters - digits * (digits < 10)).view(texts.dtype).ravel()
     starts = np.flatnonzero(np.append(True, spellings[1:] != spellings[:-1]))

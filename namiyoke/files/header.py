@@ -96,8 +96,8 @@ def _choose(source: str, sheets: list[Sheet], known: Container[str]) -> _Layout:
         try:
             if top := [_rejoined(cells, sheet.delimiter) for _, cells in islice(_filled(sheet), _SEARCHED)]:
                 layouts.append(_layout(sheet, top, known))
-                names, _, fitting, _ = layouts[-1].score
-                if sheet.delimiter and names >= 3 and fitting == _SEARCHED - 1:
+                named, _, fitting, _ = layouts[-1].score
+                if sheet.delimiter and named >= 3 and fitting == _SEARCHED - 1:
                     break  # no other delimiter would do better
         except CaseError as fault:
             faults.append(fault)

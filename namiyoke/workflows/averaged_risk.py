@@ -145,6 +145,7 @@ def mixed(prepared: Any, uncertain: Uncertain, method: str, seed: int, stop: Sto
     if faults.value > 0.02 or any(math.isnan(item.value) for item in risks.values()):
         reason = f"the method {method} failed at some of the draws" + f": {central.reason}" * bool(central.reason)
     rough = tuple(f"{label}: {item.reason}" for label, item in risks.items() if item.reason)
+    drawn = f"{len(uncertain.coordinates):,} draws of {', '.join(uncertain.draws)}"
     result = replace(
         result,
         case=case,
@@ -153,9 +154,7 @@ def mixed(prepared: Any, uncertain: Uncertain, method: str, seed: int, stop: Sto
         converged=not reason,
         reason=reason,
         warnings=(*central.warnings, *rough),
-        steps=(
-            f"the mean over {len(uncertain.coordinates):,} draws of {', '.join(uncertain.draws)}, from runs at {count} of them",
-        ),
+        steps=(f"the mean over {drawn}, from runs at {count} of them",),
     )
     return Mixed(result, risks, count)
 

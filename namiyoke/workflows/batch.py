@@ -177,9 +177,9 @@ def run_rows(
         raise _all_bad(documents)
     options = replace(options, posterior=posterior_for(good[0].case, options.posterior))
     columns = {key for row in good for key in row.overrides}
-    if options.posterior is not None:
-        if lost := columns & draws_of(good[0].case, options.posterior, "posterior", 0).keys():
-            raise CaseError(f"{min(lost)}: the posterior replaces it, so the column would have no effect; remove one")
+    learned = {} if options.posterior is None else draws_of(good[0].case, options.posterior, "posterior", 0)
+    if lost := columns & learned.keys():
+        raise CaseError(f"{min(lost)}: the posterior replaces it, so the column would have no effect; remove one")
     if options.waves is not None and (lost := columns.intersection(options.waves.keys(type(good[0].case)))):
         raise CaseError(f"{min(lost)}: the fit of --waves replaces it, so the column would have no effect; remove one")
     sizing = {

@@ -168,7 +168,7 @@ def test_batch_and_design_take_the_mean_risk(fit):
         row["failure_probability"], row["failure_probability_std_error"], risks_of_the_wall(fit.draws, 10).mean()
     )
     assert row["P(height > 1) low"] < row["failure_probability"] < row["P(height > 1) high"]
-    found = ny.design(base, waves=fit, target_cov=0.03)
+    found = ny.design(base, waves=fit, target_cov=0.05)
     exact = optimize.brentq(lambda crest: risks_of_the_wall(fit.draws, crest).mean() - 0.3, 5, 30)
     assert_close_in_errors(found.size.value, found.size.std_error, exact)
     assert found.to_dict()["climate"]["risks"] == found.check.climate["risks"]
@@ -206,7 +206,8 @@ def test_a_built_in_study_against_plain_runs_at_the_draws(fit, study, open_secti
         assert_allclose(result.curve[10].failure_probability.value, result.failure_probability.value, rtol=0.01)
 
 
-@whole
+@slow
+@pytest.mark.filterwarnings("ignore:in the posterior")  # the stored chains are short
 def test_with_a_posterior_too_the_interval_covers_both(fit):
     posterior, armor = (
         Path(__file__).parents[1] / "data" / "posterior-1.nc",

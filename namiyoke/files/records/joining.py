@@ -53,9 +53,10 @@ def joined(source: str, parts: Sequence[Readings], flagged: Sequence[np.ndarray]
     hours, present, conflicts = None, len(kept), 0
     if main.hours is not None:
         zones = {part.zone for part in parts} - {None}
+        hours = column(lambda part: part.hours)
         if len(zones) > 1:
             notes.append("the files keep different clocks, so the times are in UTC")
-        hours = column(lambda part: part.hours - ((part.zone or 0) if len(zones) > 1 else 0))  # type: ignore[operator]
+            hours -= np.array([part.zone or 0.0 for part in parts])[owner]
         rows = _Rows(parts, owner, hours, values)
         kept, conflicts, conflict = _once_each(source, rows, kept)
         doubts.append(conflict)

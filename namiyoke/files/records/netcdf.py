@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -102,11 +103,9 @@ def _headings(dataset: Any, variables: list[Any]) -> list[Heading]:
         attributes = dataset[variable].attrs
         item, standard = heading(str(variable)), str(attributes.get("standard_name", "")).lower()
         is_known = names.respelt(item).name in names.KNOWN
-        if (
-            (standard in names.KNOWN and not is_known and standard not in (other.name for other in found))
-            or (is_known and standard.startswith(("sea_surface_swell_wave", "sea_surface_wind_wave")))
-            or standard == "sea_surface_wave_to_direction"
-        ):
+        is_wanted = standard in names.KNOWN and not is_known and standard not in (other.name for other in found)
+        is_misleading = is_known and re.search("swell_wave|wind_wave_|_to_direction", standard)
+        if is_wanted or is_misleading:
             item = item._replace(name=standard)
         unit = "s" if dataset[variable].dtype.kind == "m" else str(attributes.get("units", item.unit))
         found.append(item._replace(unit=unit))

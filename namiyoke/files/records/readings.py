@@ -54,12 +54,12 @@ class Readings:
     warnings: list[str] = field(default_factory=list)
 
     def refuse(self, role: str, faulty: np.ndarray, allowed: str) -> CaseError:
-        """The error for the first of the `faulty` rows. `{}` in what is `allowed` stands for its number."""
+        """The error for the first of the `faulty` rows."""
         index, more = int(np.argmax(faulty)), np.count_nonzero(faulty) - 1
         found = f"{self.series[role][index] / self.factors[role]:.7g}"
         others = f" ({more:,} more like it)" if more else ""
         place = f"{self.source}: row {self.rows[index]}: {self.headings[role].text}"
-        return CaseError(f"{place}: found {found}; {allowed.replace('{}', found)}{others}")
+        return CaseError(f"{place}: found {found}; {allowed}{others}")
 
 
 def readings_of(
@@ -184,8 +184,9 @@ def _settle_the_wind(found: Readings) -> None:
         found.notes.append(
             f"the wind's speed is from {found.headings[role].text} and {found.headings['northward'].text}"
         )
-    elif role == "wind" and "wind" in found.series and found.headings["wind"].name == "u10":
-        if len(np.unique(found.series["wind"][found.series["wind"] < 0])) > 1:
+    elif "wind" in found.series and found.headings["wind"].name == "u10":
+        speeds = found.series["wind"]
+        if len(np.unique(speeds[speeds < 0])) > 1:
             del found.series["wind"]
             found.warnings.append("u10 has negative values, so it is the wind's eastward component; it needs v10 too")
 

@@ -36,6 +36,7 @@ def flagged_rows(parts: Sequence[Readings], stated: Collection[str] | None) -> l
         scheme = part.provider.bad_flags
         mask = np.zeros(len(part.rows), bool)
         for role, values in part.series.items():
+            bad: Collection[str]
             if scheme is not None and (stated is None or role != "value"):
                 flags, bad = part.flags.get(role, part.flags.get("value")), scheme.get(role, ())
             else:
@@ -78,5 +79,6 @@ def check_ranges(part: Readings, flagged: np.ndarray) -> None:
     if "value" in part.series:
         values = np.where(flagged, np.nan, part.series["value"])
         if (suspect := np.isclose(values, 9.99, rtol=1e-7)).sum() > 1 and np.nanmax(values) < 9.991:
-            advice = "as the greatest value, and repeated, it looks like a code; give --missing {}"
+            code = f"{9.99 / part.factors['value']:.7g}"
+            advice = f"as the greatest value, and repeated, it looks like a code; give --missing {code}"
             raise part.refuse("value", suspect, advice)

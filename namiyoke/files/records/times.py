@@ -41,9 +41,9 @@ def _from_dates(table: Table, column: int, order: str | None) -> np.ndarray:
     if column in table.arrays and (moments := table.arrays[column]).dtype.kind == "M":
         table.require(column, ~np.isnat(moments), "must be a date")
         return np.round((moments - np.datetime64(0, "s")) / np.timedelta64(1, "s")) / 3600
-    if since := re.fullmatch(rf"({'|'.join(_HOURS_IN)})s? since (.+)", table.headings[column].unit.lower()):
-        if dates.is_date(since[2]):
-            return dates.hours([since[2]], "ymd")[0] + _HOURS_IN[since[1]] * table.numbers(column)
+    since = re.fullmatch(rf"({'|'.join(_HOURS_IN)})s? since (.+)", table.headings[column].unit.lower())
+    if since and dates.is_date(since[2]):
+        return dates.hours([since[2]], "ymd")[0] + _HOURS_IN[since[1]] * table.numbers(column)
     try:
         return dates.hours(_texts(table, column), order)
     except dates.DateError as error:

@@ -100,7 +100,7 @@ def _growth(steps: np.ndarray) -> np.ndarray:
 
 
 def _sea_around(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The median of the readings around each of the `rows`, none of which is near an end. NaN counts as the greatest."""
+    """The median of the readings around each of the `rows`, none of which is near an end. NaN counts as high."""
     return np.sort(values[rows[:, None] + np.arange(-_AROUND, _AROUND + 1)], axis=1)[:, _AROUND]
 
 

@@ -16,7 +16,7 @@ _STORMS = 4096  # at each draw, which give each probability to 3% or so
 
 
 class StabilityAveraging(Averaging):
-    """Every draw has the same curve of widths, though another climate would give another design width, and one proposal."""
+    """Every draw has one proposal and one curve of widths, though another climate gives another design width."""
 
     def solver(self, plain: Solver, central: StabilityResult, method: str, seed: int) -> Solver:
         searched, budget = None, plain.budget

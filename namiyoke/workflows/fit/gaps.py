@@ -61,7 +61,7 @@ def of_the_step(
     missed = 1 - np.mean(counts) / max(len(storm_peaks(times, heights, threshold, separation)), 1)
     start, end = (stamp(time)[:7] for time in hours[is_coarse][[0, -1]])
     yield (
-        f"the time step changes: it is {coarse:.3g} hours for {share:.0%} of the record, between {start} and {end}, and "
-        f"{fine:.3g} for the rest. Read so seldom, the rest would lose {max(missed, 0):.0%} of its storms and the tops "
-        "of others, so the rate and the heights are biased low; --drop FIRST..LAST leaves a part out"
+        f"the time step changes: it is {coarse:.3g} hours for {share:.0%} of the record, between {start} and {end}, "
+        f"and {fine:.3g} for the rest. Read so seldom, the rest would lose {max(missed, 0):.0%} of its storms and the "
+        "tops of others, so the rate and the heights are biased low; --drop FIRST..LAST leaves a part out"
     )

@@ -58,7 +58,7 @@ def _of_godas_candidates(found: Fit, family: str, peaks: Peaks, rate: float, rng
     """Weibull of any shape, and Gumbel, all as members of the best fit's `family`.
 
     Some dozens of peaks seldom tell the two apart. Gumbel has half of the draws if its line fits best, and otherwise
-    fewer by the ratio of the lines' residuals. Without it, one interval in seven missed a Gumbel climate's 500-year wave.
+    fewer by the ratio of the lines' residuals. Without it, one interval in seven misses a Gumbel 500-year wave.
     """
     residuals = [(name, 1 - correlation**2) for (name, _), _, _, correlation, _ in found.details["lines"]]
     least, gumbel = min(value for _, value in residuals), dict(residuals)["gumbel"]

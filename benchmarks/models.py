@@ -49,7 +49,7 @@ def armor(count: int = 10**5) -> None:
         lambda: with_numpy(os.cpu_count()),
         repeats=15,
     )
-    for label, target, ours in (("simulating them", "2", simulating), ("the whole run", "none", whole)):
+    for label, target, ours in (("simulating them", "3", simulating), ("the whole run", "none", whole)):
         ratios = " / ".join(f"{seconds / ours:.1f}" for seconds in theirs)
         row(f"NumPy's simulation on one thread / one a core, over our time for {label}", target, ratios, "")
     rare = whole_run("an armour limit of 3.7, to 1%", "none", paper_case("armor", limits__damage=3.7))

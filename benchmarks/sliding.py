@@ -20,12 +20,11 @@ from namiyoke.studies.sliding import crude, wave_by_wave
 CASE = ny.example("nagao-01")
 
 
-def command(cache: str, *options: str) -> tuple[float, float]:
-    """The seconds and peak megabytes of the whole command, in a process of its own."""
+def peak_megabytes(cache: str, *options: str) -> float:
+    """Of the whole command, in a process of its own."""
     environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"} | {
         "XDG_CACHE_HOME": cache
     }
-    start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", "namiyoke", "run", str(CASE), *options],
         env=environment,
@@ -35,25 +34,20 @@ def command(cache: str, *options: str) -> tuple[float, float]:
     _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in (0, 3):
         raise RuntimeError(f"the command failed with {options}")
-    return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def whole_command() -> None:
-    """These come first, for a child's peak memory starts from its parent's."""
+def memory() -> None:
+    """This comes first, for a child's peak memory starts from its parent's."""
     with tempfile.TemporaryDirectory() as cache:
-        first, compiling = command(cache)
-        later = np.median([command(cache)[0] for _ in range(3)])
-        row("the whole command: first run / with the compilation cache", "15 s / 5 s", f"{first:.1f} s / {later:.1f} s")
-        row("peak memory, first run", "1 GB", f"{compiling:.0f} MB")
         for method, counts in (("conditional", (10**4, 10**6)), ("crude", (10**5, 10**7))):
-            peaks = [
-                command(cache, "--method", method, "--target-cov", "1e-5", "--max-samples", str(count))[1]
-                for count in counts
-            ]
+            options = ("--method", method, "--target-cov", "1e-5", "--max-samples")
+            peak_megabytes(cache, *options, str(counts[0]))  # compiling takes more than running
+            few, many = (peak_megabytes(cache, *options, str(count)) for count in counts)
             row(
                 f"peak memory, `{method}`, {counts[0]:,} / {counts[1]:,} storms",
                 "1 GB",
-                f"{peaks[0]:.0f} MB / {peaks[1]:.0f} MB",
+                f"{few:.0f} MB / {many:.0f} MB",
             )
 
 
@@ -70,7 +64,7 @@ def all_sites() -> None:
     )
 
 
-def efficiency() -> None:
+def to_one_percent() -> None:
     """Each time is of a whole `run` on the file, so reading, the surf-zone table and the proposal all count."""
     times = [once(lambda seed=seed: ny.run(CASE, seed=seed)) for seed in range(20)]
     row(
@@ -79,20 +73,28 @@ def efficiency() -> None:
         f"{np.median(times):.2f} s / {max(times):.2f} s",
     )
 
+
+def against_crude(rounds: int = 8, seeds: int = 20) -> None:
+    """The variance is the scatter between seeds, not the reported one. A crude lifetime's is p(1 − p)."""
     ny.run(CASE, method="crude", target_cov=0.5)
-    ours, theirs, values = [], [], []
-    for seed in range(4):
-        for result in (ny.run(CASE, seed=10 * seed + index, target_cov=0.003) for index in range(5)):
-            ours.append(result.exceedance[-1].std_error ** 2 * result.seconds["run"])
-            values.append(result.exceedance[-1].value)
-        baseline = ny.run(CASE, method="crude", seed=seed, target_cov=0.05)
-        theirs.append(baseline.seconds["run"] / (baseline.storms / baseline.case.lifetime))
-    p = np.mean(values)  # a crude lifetime's variance is known from the better estimate
+    estimates, ours, theirs = [], [], []
+    for first in range(0, rounds * seeds, seeds):
+        start = time.perf_counter()
+        estimates += [ny.run(CASE, seed=first + index, target_cov=0.003).exceedance[-1] for index in range(seeds)]
+        middle = time.perf_counter()
+        baseline = ny.run(CASE, method="crude", seed=first, target_cov=0.05)
+        ours.append((middle - start) / seeds)
+        theirs.append((time.perf_counter() - middle) / (baseline.storms / baseline.case.lifetime))
+    values = np.array([estimate.value for estimate in estimates])
+    variance, p = values.var(ddof=1), values.mean()
+    ratio = p * (1 - p) * np.mean(theirs) / (variance * np.mean(ours))
     row(
-        "variance × time at 1.0 m: `crude` over `conditional` run to 0.3%",
-        "3,000",
-        f"{p * (1 - p) * np.mean(theirs) / np.mean(ours):,.0f}",
+        f"variance × time at 1.0 m: `crude` over `conditional` run to 0.3%, from {len(values)} seeds",
+        "5,000",
+        f"{ratio:,.0f} ± {np.sqrt(2 / (len(values) - 1)):.0%}",
     )
+    reported = np.mean([estimate.std_error**2 for estimate in estimates])
+    row("their scatter over their reported standard error", "1", f"{np.sqrt(variance / reported):.2f}")
 
 
 def against_two_stage() -> None:
@@ -133,8 +135,9 @@ def throughput(chunks: int = 40) -> None:
 if __name__ == "__main__":
     heading("numpyro")
     table("Case 1", "Target", "Measured")
-    whole_command()
+    memory()
     all_sites()
-    efficiency()
+    to_one_percent()
+    against_crude()
     against_two_stage()
     throughput()

@@ -9,7 +9,7 @@ import namiyoke
 from namiyoke.cli.console import begin, finish, plain_messages
 from namiyoke.cli.long_runs import on_cluster
 from namiyoke.cli.options import AsJson, CaseFile, Cluster, Out, Seed, TargetCov
-from namiyoke.cli.status import progress_bar
+from namiyoke.cli.status import doing, progress_bar
 from namiyoke.files.records import read_record
 from namiyoke.studies import cases
 
@@ -98,31 +98,33 @@ def fit(
 ) -> None:
     """Fit an extreme-value distribution to a record. --out shows the record, and writes fit.json for run --waves."""
     with plain_messages():
-        read = read_record(
-            record,
-            column=column,
-            wind=wind,
-            missing=missing,
-            dates=dates,
-            direction=direction,
-            point=point,
-            bad_flags=bad_flag or None,
-        )
+        with doing("reading the record"):
+            read = read_record(
+                record,
+                column=column,
+                wind=wind,
+                missing=missing,
+                dates=dates,
+                direction=direction,
+                point=point,
+                bad_flags=bad_flag or None,
+            )
         begin(out)
-        result = namiyoke.fit(
-            read,
-            method=method,
-            distribution=distribution,
-            shape=shape,
-            kind=kind,
-            years=years,
-            storms=storms,
-            threshold=threshold,
-            separation=separation,
-            return_periods=return_period or (),
-            keep=keep or (),
-            drop=drop or (),
-            sector=sector,
-            seed=seed,
-        )
+        with doing("checking the record and fitting it"):
+            result = namiyoke.fit(
+                read,
+                method=method,
+                distribution=distribution,
+                shape=shape,
+                kind=kind,
+                years=years,
+                storms=storms,
+                threshold=threshold,
+                separation=separation,
+                return_periods=return_period or (),
+                keep=keep or (),
+                drop=drop or (),
+                sector=sector,
+                seed=seed,
+            )
         finish(result, as_json, out)

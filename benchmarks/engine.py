@@ -90,7 +90,7 @@ def one_solve() -> None:
             "the same, with building the problem",
             lambda: ny.form(ny.Problem(rp8, 0.0)),
             lambda: peer.form(peer.event(RP8)),
-            "none",
+            "1.5",
         ),
     ):
         mine, other = medians(ours, theirs, repeats=50)

@@ -27,6 +27,7 @@ def test_public_benchmarks(name):
     check(benchmark(name), BENCHMARKS[name]["pf"])
 
 
+@pytest.mark.whole
 @pytest.mark.parametrize("name", marked(AWKWARD))
 def test_corners_jumps_islands_and_many_regions(name):
     check(*awkward(name))

@@ -29,7 +29,9 @@ def test_both_points_of_a_two_sided_margin_whether_or_not_the_origin_fails():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::namiyoke.ValidityWarning")
-@pytest.mark.parametrize("changes", [{}, {"caisson__mound_depth": 6.0}, {"caisson__width": 6.0}, {"caisson__width": 60.0}])
+@pytest.mark.parametrize(
+    "changes", [{}, {"caisson__mound_depth": 6.0}, {"caisson__width": 6.0}, {"caisson__width": 60.0}]
+)
 def test_the_stability_study_agrees_with_system_form(changes):
     tables = case("stability", **changes)
     ours, engine = ny.run(tables, target_cov=0.3).form, ny.system_form(ny.series(ny.Problem(ny.case_model(tables))))

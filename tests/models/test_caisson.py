@@ -129,6 +129,7 @@ def test_moving_mass():
     assert moving_mass(9810.0, 10.0) == pytest.approx(1000 + 1.0855 * 103)
 
 
+@pytest.mark.whole
 def test_sliding_gradients_on_both_sides_of_every_branch():
     """Over all the reference walls, from a flat sea through the threshold to a caisson that coasts on."""
     names = ("T", "h", "d", "berm_width", "crest_height", "caisson_width")

@@ -85,6 +85,7 @@ def test_quantiles_are_exact_to_twelve_standard_deviations(name, a, b):
     assert_allclose(MAPS[name](a, b, U), quantiles(name, a, b, U), rtol=1e-9, atol=floor * 100)
 
 
+@pytest.mark.whole
 @pytest.mark.parametrize("name", FAMILIES)
 def test_derivatives_are_finite_and_agree_with_differences(name):
     slopes = jax.jit(jax.vmap(jax.grad(MAPS[name], (0, 1, 2)), (None, None, 0)))

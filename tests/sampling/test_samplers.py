@@ -222,6 +222,7 @@ def test_a_region_that_no_gradient_leads_to_is_counted_or_found_out():
             assert not sampler(problem, **{given: [5.2, 0.0]}).converged
 
 
+@pytest.mark.whole
 def test_subset_error_matches_the_scatter_over_seeds():
     results = [ny.subset_simulation(quadric(5, -1, -1), seed=seed, per_level=500) for seed in range(300)]
     values, errors = np.array([(result.pf, result.std_error) for result in results]).T
@@ -231,6 +232,7 @@ def test_subset_error_matches_the_scatter_over_seeds():
     assert_close_in_errors(np.mean(errors**2), stats.sem(errors**2), squares.mean(), stats.sem(squares), errors=3)
 
 
+@pytest.mark.whole
 def test_four_devices_give_the_same_result():
     script = (
         "import jax, namiyoke as ny, numpyro\n"

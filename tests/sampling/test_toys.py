@@ -44,6 +44,7 @@ def test_the_clipped_toys_probabilities(section, limit, shared):
     assert_close_in_errors(result.pf, result.std_error, EXACT[section])
 
 
+@pytest.mark.whole
 @pytest.mark.filterwarnings("ignore::namiyoke.ValidityWarning")
 @pytest.mark.parametrize(("section", "limit", "shared"), [("3.3", 2.18, 1), ("3.4", 3.08, 5)])
 def test_smoothing_and_several_starts_find_the_clipped_design_points(section, limit, shared):

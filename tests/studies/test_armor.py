@@ -153,6 +153,7 @@ def by_transfer(prepared, limit, cells=400):
     return passed
 
 
+@pytest.mark.whole
 @pytest.mark.parametrize(("changes", "limit"), [({}, 3.7), ({"site__depth": 15.0, "armor__mass": 74.3}, 7.0)])
 def test_a_rare_limit_is_sampled_efficiently_and_agrees_with_a_grid(changes, limit):
     tables = case("armor", limits__damage=[0.3, limit], **changes)

@@ -118,6 +118,7 @@ def test_a_density_without_a_peak_is_said_to_have_none(changes):
         ny.run(case("combination", correlation=0.0, **changes))
 
 
+@pytest.mark.whole
 def test_the_numpyro_model():
     model = ny.case_model(case("combination"))
     draws = jax.jit(Predictive(model, num_samples=200_000, parallel=True))(jax.random.key(0))

@@ -176,6 +176,7 @@ def test_three_sphere_elasticities_against_differences():
         assert_close_in_errors(ours.elasticity[key].value, ours.elasticity[key].std_error, slope, error)
 
 
+@pytest.mark.whole
 @pytest.mark.parametrize("model", [{}, DYNAMIC], ids=["force balance", "three spheres"])
 def test_every_method_and_the_numpyro_model_agree(model):
     tables = case("reef", flow__velocity=0.6, **model)

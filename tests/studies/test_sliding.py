@@ -50,6 +50,7 @@ def test_reference_values(row):
         assert abs(ours.value - row[column]) <= 3 * np.hypot(ours.std_error, row[f"{column}_se"]) + 0.02 * row[column]
 
 
+@pytest.mark.whole
 def test_all_sites_meet_the_target_from_a_few_thousand_storms_and_compile_once():
     ny.run(case())
     with compilations() as seen:
@@ -107,6 +108,7 @@ def test_the_single_precision_screen_loses_no_wave(name):
     assert_allclose(screened[owners], total, rtol=1e-12)
 
 
+@pytest.mark.whole
 @pytest.mark.parametrize("example", ["nagao-01", "nagao-13"])
 def test_refining_the_rule_moves_nothing_from_a_centimetre_to_ten_metres(example):
     """The same storms under the default rule, and with 8 times the nodes and twice the terms, averaged over seeds."""

@@ -144,6 +144,7 @@ def test_crude_and_importance_sampling_agree(site):
             assert_close_in_errors(a.value, a.std_error, b.value, max(b.std_error, (a.value / crude.samples) ** 0.5))
 
 
+@pytest.mark.whole
 def test_the_numpyro_model(result):
     model = ny.case_model(case("stability", site__tide_range=1.0))
     draws = jax.jit(Predictive(model, num_samples=2000, parallel=True))(jax.random.key(0))

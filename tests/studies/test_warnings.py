@@ -225,7 +225,8 @@ def test_three_spheres_need_a_wave_that_can_be(flow, words):
     assert about(result, words) if words else result.warnings == ()
 
 
-@pytest.mark.parametrize("study", ["sliding", "armor", pytest.param("stability", marks=whole)])
+@whole
+@pytest.mark.parametrize("study", ["sliding", "armor", "stability"])
 @pytest.mark.parametrize(("depth", "breaks"), [(6.0, True), (14.0, False)])
 def test_annual_maxima_get_a_warning_where_the_lesser_storms_count(study, depth, breaks):
     maxima = rough(with_keys(harbour(study, depth), {"lifetime": 10}), target_cov=0.015)

@@ -301,6 +301,7 @@ def test_tilt_tests_and_a_prior_that_is_set():
     assert mean.sd == pytest.approx(0.3 / 200**0.5, rel=4 / (2 * mean.ess) ** 0.5)
 
 
+@pytest.mark.whole
 def test_a_model_of_ones_own_against_the_conjugate_posterior(tmp_path):
     def strengths(seen, scatter):
         mean = numpyro.sample("mean", dist.Normal(300.0, 30.0))

@@ -49,6 +49,7 @@ def test_a_run_settles_after_its_last_step_outside():
     assert settles_after(np.array([10, 20, 30, 40]), values, np.ones(3), 0.03).tolist() == [30, np.inf, 10]
 
 
+@pytest.mark.whole
 def test_vmapped_crude_sampling_against_binomial_and_brownian_theory():
     repeats, tolerance = 400, 0.15
     result = ny.compare(ny.toy("3.1"), ["crude"], budgets=60_000, repeats=repeats, reference=TRUTH, tolerance=tolerance)

@@ -38,6 +38,7 @@ def test_the_reference_probability_gives_the_reference_width(row, limit):
     assert result.check.seed != result.seed
 
 
+@whole
 @pytest.mark.parametrize("key", ["p_over_0.3", "expected_damage"])
 @pytest.mark.parametrize("row", [pytest.param(row, marks=[slow] * int(row["case"] != 5)) for row in table("armor.csv")])
 def test_the_reference_damage_gives_the_reference_mass(row, key):

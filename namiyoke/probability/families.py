@@ -1,11 +1,13 @@
 """NumPyro's own distributions, built by keyword from native parameters or from the mean and standard deviation."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 
-from namiyoke.arrays import Real
+from namiyoke.arrays import Real, is_traced
 from namiyoke.probability.parameters import positive_or_nan, require, resolve
 from namiyoke.probability.pytrees import OrderedFields
 
@@ -31,8 +33,9 @@ class LogNormal(OrderedFields, dist.LogNormal):
         std: Real | None = None,
     ) -> None:
         def convert(mean: Array, std: Array) -> tuple[Array, Array]:
-            variance = jnp.log1p((std / mean) ** 2)
-            return jnp.log(mean) - variance / 2, jnp.sqrt(variance)
+            numbers: Any = jnp if is_traced((mean, std)) else np
+            variance = numbers.log1p((std / mean) ** 2)
+            return numbers.log(mean) - variance / 2, numbers.sqrt(variance)
 
         super().__init__(*resolve("LogNormal", {"log_mean": log_mean, "log_std": log_std}, mean, std, convert))
 

@@ -1,7 +1,8 @@
 """Checks that a traced limit-state function is the model that was written."""
 
 from collections.abc import Callable
-from types import CodeType
+from contextlib import suppress
+from types import CodeType, ModuleType
 from typing import Any
 
 import jax
@@ -10,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import is_traced
-from namiyoke.probability.equations import between, is_callback, is_loop, nested
+from namiyoke.probability.equations import between, is_callback, nested
 from namiyoke.probability.fingerprint import fingerprint
 from namiyoke.probability.standard_space import StandardSpace
 
@@ -18,6 +19,7 @@ Traced = tuple[Any, tuple[Any, ...]]
 """A jaxpr whose first argument is u, and its inputs: its constants, and then its other arguments."""
 
 _TYPE_TESTS = {"isinstance", "type", "isscalar", "hasattr", "__class__"}
+_LIBRARIES = {"jax", "jaxlib", "numpy", "numpyro", "scipy", "namiyoke"}
 _VERIFIED: set[tuple[Any, ...]] = set()
 
 
@@ -58,20 +60,18 @@ def refuse_observations(run: Callable[[Array], StandardSpace], point: jax.ShapeD
 def ignores_types(model: Any, replaced: list[Any], traced: Traced, trace_as_given: Callable[[], Traced]) -> bool:
     """Whether the model does with tracers what it does with the `replaced` numbers, as `isinstance` would not.
 
-    Both traces are evaluated at two points. That compiles a model with a loop, so such a model is tried only once,
-    unless its own code names a test of types. One with a callback is tried only then, for its calls may be dear.
+    Both traces are evaluated at two points. A program that has passed is not tried again, unless the model or a
+    function that it calls names a test of types. One with a callback is tried only then, for its calls may be dear.
     """
     if str(getattr(model, "__module__", "")).startswith("namiyoke."):
         return True
-    equations, code = list(nested(traced[0].eqns)), getattr(model, "__code__", None)
     key = None
-    if code is None or not _names_a_type_test(code):
-        if any(map(is_callback, equations)):
+    if not _names_a_type_test(model, set()):
+        if any(map(is_callback, nested(traced[0].eqns))):
             return True
-        if any(map(is_loop, equations)):
-            # A 0 or a 1 can make two branches agree, and so proves nothing of other values.
-            kinds = tuple((type(number), bool(np.isin(number, (0, 1)).all())) for number in replaced)
-            key = (code or type(model), kinds, hash(fingerprint(traced[0], with_constants=False)))
+        # A 0 or a 1 can make two branches agree, and so proves nothing of other values.
+        kinds = tuple((type(number), bool(np.isin(number, (0, 1)).all())) for number in replaced)
+        key = (getattr(model, "__code__", type(model)), kinds, hash(fingerprint(traced[0], with_constants=False)))
     if key in _VERIFIED:
         return True
     ours, theirs = _values(traced), _values(trace_as_given())
@@ -81,9 +81,33 @@ def ignores_types(model: Any, replaced: list[Any], traced: Traced, trace_as_give
     return bool(same)
 
 
-def _names_a_type_test(code: CodeType) -> bool:
-    inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    return not _TYPE_TESTS.isdisjoint(code.co_names) or any(map(_names_a_type_test, inner))
+def _names_a_type_test(function: Any, seen: set[CodeType]) -> bool:
+    """Whether its code does, or that of a user's function which it reaches by a name."""
+    function = getattr(function, "func", function)  # that of a `partial`
+    code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
+    if code is None or code in seen:
+        return False
+    seen.add(code)
+    names, namespace = _names_in(code), getattr(function, "__globals__", {})
+    reached = [namespace[name] for name in names if name in namespace]
+    for cell in getattr(function, "__closure__", None) or ():
+        with suppress(ValueError):  # it is still empty
+            reached.append(cell.cell_contents)
+    reached = [item for item in reached if not _is_of_a_library(item)]
+    for owner in [item for item in reached if isinstance(item, ModuleType | type)]:
+        reached += [item for name, item in vars(owner).items() if name in names and not _is_of_a_library(item)]
+    called = (item for item in reached if callable(item))
+    return not _TYPE_TESTS.isdisjoint(names) or any(_names_a_type_test(item, seen) for item in called)
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = [_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return set(code.co_names).union(*inner)
+
+
+def _is_of_a_library(item: Any) -> bool:
+    module = item.__name__ if isinstance(item, ModuleType) else getattr(item, "__module__", "")
+    return str(module).partition(".")[0] in _LIBRARIES
 
 
 def _values(traced: Traced) -> np.ndarray:

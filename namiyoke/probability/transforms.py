@@ -14,10 +14,11 @@ from jax import Array
 from jax.scipy.special import ndtri
 from numpyro.distributions import constraints, transforms
 
-from namiyoke.arrays import Real, nan_unless
+from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.probability import normal
 from namiyoke.probability.equations import quantile_scope
 from namiyoke.probability.marginals import Marginal, reduced_gumbel
+from namiyoke.probability.parameters import as_floats
 from namiyoke.probability.special_quantiles import beta_quantile, gamma_quantile
 
 _WRAPPERS = (dist.ExpandedDistribution, dist.Independent, dist.MaskedDistribution)
@@ -81,7 +82,8 @@ def from_standard(distribution: Any, u: Real) -> Array:
         value = distribution.from_standard(u) if hasattr(distribution, "from_standard") else _map(distribution, u)
     with quantile_scope():
         for valid in _checks(distribution):
-            value = nan_unless(valid, value)
+            if is_traced(valid) or not np.all(valid):
+                value = nan_unless(valid, value)
     return value
 
 
@@ -160,13 +162,13 @@ def _checks(distribution: Any) -> list[Any]:
     if not hasattr(distribution, "_batch_shape"):  # a plain class
         return []
     if isinstance(distribution, dist.Normal):  # with no scatter it is a constant
-        return [distribution.scale >= 0]
+        return [as_floats(distribution.scale) >= 0]
     if isinstance(distribution, dist.Uniform | dist.TwoSidedTruncatedDistribution):
-        return [distribution.low <= distribution.high]
+        return [as_floats(distribution.low) <= as_floats(distribution.high)]
     if distribution.event_shape or not distribution._validate_args:
         return []
     rules = distribution.arg_constraints.items()
-    return [getattr(distribution, name) > 0 for name, rule in rules if rule is constraints.positive]
+    return [as_floats(getattr(distribution, name)) > 0 for name, rule in rules if rule is constraints.positive]
 
 
 @singledispatch
@@ -188,7 +190,7 @@ def _multivariate_normal(distribution: dist.MultivariateNormal, u: Array) -> Arr
 def _transformed(distribution: dist.TransformedDistribution, u: Array) -> Array:
     if distribution.base_dist.shape() != distribution.shape():
         raise UnsupportedDistributionError(f"{type(distribution).__name__} changes the shape of its base distribution")
-    return _through_transforms(distribution, u * _direction(distribution))
+    return _through_transforms(distribution, u if is_increasing(distribution) else u * _direction(distribution))
 
 
 @_map.register

@@ -123,6 +123,17 @@ def test_a_branch_on_a_type(test, load):
     assert at(ny.Problem(lambda load: normal(mean=10.0) - (load if test(load) else 0.0), load), 0) == 3
 
 
+def capped(load):
+    return min(load, 5.0) if is_plain(load) else load
+
+
+def test_a_helper_whose_branches_agree_at_the_first_value():
+    def model(load):
+        return normal(mean=10.0) - capped(load)
+
+    assert [at(ny.Problem(model, load), 0) for load in (3.0, 7.0)] == [7, 5]
+
+
 @pytest.mark.parametrize(
     "method",
     [

@@ -53,7 +53,16 @@ LAYOUTS = {
         "station_id,longitude,time,WaveHeight,Tp,MeanWaveDirection,qc\n,degrees_east,UTC,meters,seconds,degrees_true,1",
         "X1,-9.0,{t:%Y-%m-%dT%H:%M:%SZ},{h},{p},{d},1",
     ),
-    "Fisheries and Oceans Canada": ("STN_ID,DATE,Q_FLAG,VCAR,VTPK,VWH$,dir", "C1,{t:%m/%d/%Y %H:%M},1,{h},{p},0.1,{d}"),
+    "Fisheries and Oceans Canada": (
+        "STN_ID,DATE,Q_FLAG,VCAR,VTPK,VWH$,dir,WSPD,WSPD",
+        "C1,{t:%m/%d/%Y %H:%M},1,{h},{p},0.1,{d},{w},0.1",
+    ),
+    "Cefas WaveNet": (
+        "Time (GMT),Significant wave height (Hm0) (m),Dominant (peak) wave period (s),"
+        "Dominant (peak) wave direction (degrees)",
+        "{t:%Y-%m-%d %H:%M:%S},{h},{p},{d}",
+    ),
+    "the day of the year": ("year,doy,hour,Hs,Tp,dir", "{t.year},{t.day_of_year},{t.hour},{h},{p},{d}"),
     "Spanish": ("  AA MM DD HH   Hm0   Tp  DirM", "{t:%Y %m %d %H} {h:5.2f} {p:5.1f} {d}"),
     "initials": ("YEAR  M  D  H   HS   TP  DP", "{t.year} {t.month:2} {t.day:2} {t.hour:2} {h} {p} {d}"),
     "unknown initials": ("J;M;T;S;Höhe (Hs);Tp;Dir", "{t.year};{t.month};{t.day};{t.hour};{h};{p};{d}"),

@@ -51,7 +51,7 @@ class Columns(NamedTuple):
     flags: dict[str, int]
     """Of the same roles."""
     times: dict[str, int]
-    """Any of "date", "clock", "year", "month", "day", "hour" and "minute"."""
+    """Any of "date", "clock", "year", "month", "day", "day_of_year", "hour" and "minute"."""
     places: dict[str, int]
     """Any of "latitude", "longitude" and "station"."""
 
@@ -92,6 +92,9 @@ def _known(headings: Sequence[Heading], provider: Provider) -> list[Heading]:
     """A heading that is only like a known name gives way to another that has it."""
     own = [item._replace(unit=item.unit or provider.units.get(item.name, "")) for item in headings]
     own = [item._replace(name=provider.names.get(item.name, item.name)) for item in own]
+    for name in provider.repeated:
+        for index in [k for k, item in enumerate(own) if item.name == name][1:]:
+            own[index] = own[index]._replace(name="")
     spelt = [names.respelt(item) for item in own]
     counts = Counter(item.name for item in spelt)
     return [new if counts[new.name] == 1 or new.name == old.name else old for old, new in zip(own, spelt, strict=True)]
@@ -196,12 +199,18 @@ def _times(finder: _Finder, sample: Sequence[Sequence[str]], asked: set[int]) ->
     for part in ("month", "minute"):
         if "year" in parts and part not in parts and twins:
             parts[part] = twins.pop(0)
-    parts = _by_their_places(finder.known, cells, parts, asked)
+    if "day" in parts and "month" in parts:
+        parts.pop("day_of_year", None)
+    if "day_of_year" not in parts:
+        parts = _by_their_places(finder.known, cells, parts, asked)
     if "year" not in parts:
         return {}
-    if "day" in parts and "month" not in parts:
-        raise CaseError(f"{finder.source}: has a year and a day, and no column called month")
-    return parts | _found({"clock": clock if "day" in parts and "hour" not in parts else None})
+    has_days = "day" in parts or "day_of_year" in parts
+    if "day" in parts and not parts.keys() & {"month", "day_of_year"}:
+        raise CaseError(f"{finder.source}: has a year and a day, and no column called month; a day of the year is doy")
+    if "hour" in parts and not has_days and len(set(cells[parts["year"]])) < len(cells[parts["year"]]):
+        raise CaseError(f"{finder.source}: has a year and an hour, and no columns called month and day, or doy")
+    return parts | _found({"clock": clock if has_days and "hour" not in parts else None})
 
 
 def _by_their_places(

@@ -13,9 +13,10 @@ def _words(text: str) -> tuple[str, ...]:
 HEIGHTS = _words(
     "wvht hs hm0 swh vhm0 h1/3 h13 hsig h_s significant_wave_height wave_height offshore_height 有義波高 波高 height "
     "sea_surface_wave_significant_height significant_height_of_combined_wind_waves_and_swell hmo hsign vavh vghs "
-    "wave_hs wave_hm0 wssh sig_wave_height significant_height wave_height_significant hs_total altura_significante"
+    "wave_hs wave_hm0 wssh sig_wave_height significant_height wave_height_significant hs_total altura_significante "
+    "유의파고 示性波高 有效波高"
 )
-WINDS = _words("wspd wind wind_speed windspeed u10 ws 風速 ws10 si10 wind_spd wind_speed_10m velv")
+WINDS = _words("wspd wind wind_speed windspeed u10 ws 風速 ws10 si10 wind_spd wind_speed_10m velv w10 풍속 风速")
 COMPONENTS = (("u10", "v10"), ("eastward_wind", "northward_wind"), ("uwnd", "vwnd"), ("10u", "10v"))
 """Of the wind, whose speed is found from both."""
 _PEAK, _ZERO_CROSSING = 1 / 1.05, 1.2
@@ -26,7 +27,7 @@ PERIODS = {
     **dict.fromkeys(_words("tsig vavt significant_wave_period sea_surface_wave_significant_period"), 1.0),
     **dict.fromkeys(
         _words(
-            "vtpk tpeak wave_tp wppe peak_wave_period wave_peak_period dominant_wave_period "
+            "vtpk tpeak wave_tp wppe peak_wave_period wave_peak_period dominant_wave_period 尖峰週期 "
             "sea_surface_wave_period_at_variance_spectral_density_maximum"
         ),
         _PEAK,
@@ -46,7 +47,7 @@ PERIODS = {
 """T1/3 over each."""
 DIRECTIONS = _words(
     "mwd wave_direction mean_wave_direction sea_surface_wave_from_direction vmdr dirm dmd mdir wave_dir 波向 dirp dp "
-    "vped pdir wave_dp peak_direction peak_wave_direction "
+    "vped pdir wave_dp peak_direction peak_wave_direction wave_mean_direction mean_direction thetap 파향 "
     "sea_surface_wave_from_direction_at_variance_spectral_density_maximum dir direction sea_surface_wave_to_direction"
 )
 FLAGS = _words("flag qc_flag q_flag quality_flag qc quality flags qf quality_code wave_flag_primary フラグ")
@@ -54,12 +55,15 @@ OWN_FLAGS = _words("{}_qc {}_flag {}_qc_agg {}_qc_flag {}_quality_control {}_qua
 """How the flag of one column is named after it."""
 PLACES = {"latitude": _words("latitude lat"), "longitude": _words("longitude lon long")}
 STATIONS = _words("station station_id stn_id station_name platform_code buoy_id")
-DATES = _words("datetime date_time date/time timestamp valid_time 日時 date 日付 年月日")
+UNIX_TIMES = _words("epoch epoch_time unix_time unixtime unix_timestamp")
+"""Seconds since 1970."""
+DATES = (*_words("datetime date_time date/time timestamp valid_time 日時 date 日付 年月日 일시"), *UNIX_TIMES)
 CLOCKS = _words("time 時刻")
 PARTS = {
     "year": _words("year yyyy yy 年 yr aa aaaa año ano anno année annee jahr jaar"),
     "month": _words("month mon mo 月 mes mois mese monat maand"),
     "day": _words("day dd 日 dy dia día jour giorno tag dag"),
+    "day_of_year": _words("doy day_of_year dayofyear yday yearday jday julian_day ddd"),
     "hour": _words("hour hr hh 時 hhmm hrmn hora heure ora stunde uur"),
     "minute": _words("minute min mn 分 mi minuto"),
 }

@@ -31,6 +31,8 @@ class Provider:
     """The order of the day, the month and the year."""
     optional: tuple[str, ...] = ()
     """Last headings whose cells some rows leave out."""
+    repeated: tuple[str, ...] = ()
+    """Headings that come again for a second instrument. The first is read."""
     station_in_name: str = ""
     """A pattern whose first group finds the station in a file's name."""
     fixed_widths: tuple[str, ...] = ()
@@ -98,6 +100,14 @@ PROVIDERS = (
         bad_flags=_IOC_FLAGS,
         zone=0,
         dates="mdy",
+        repeated=("wspd",),
+    ),
+    Provider(name="CANDHIS", marks=("dateheure h13d",), names={"h13d": "h1/3", "th13d": "t1/3"}, zone=0),
+    Provider(
+        name="Cefas WaveNet",
+        marks=("dominant_(peak)_wave_period",),
+        names={"dominant_(peak)_wave_period": "tp", "dominant_(peak)_wave_direction": "dirp"},
+        zone=0,
     ),
 )
 

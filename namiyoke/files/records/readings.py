@@ -75,7 +75,7 @@ def readings_of(
         provider=provider,
         rows=np.array(table.rows, np.int32)[chosen],
         hours=None if hours is None else hours[chosen],
-        yearly=bool(columns.times) and not columns.times.keys() & {"date", "month"},
+        yearly=bool(columns.times) and not columns.times.keys() & {"date", "month", "day_of_year"},
         zone=zone_of(table, columns),
         station="" if note else station,
         has_places=bool(columns.places),

@@ -7,7 +7,9 @@ import numpy as np
 
 from namiyoke.files import dates
 from namiyoke.files.headings import fold
+from namiyoke.files.numbers import looks_numeric
 from namiyoke.files.records.columns import Columns
+from namiyoke.files.records.names import UNIX_TIMES
 from namiyoke.files.tables import Table
 
 _HOURS_IN = {"second": 1 / 3600, "minute": 1 / 60, "hour": 1.0, "day": 24.0}
@@ -44,10 +46,16 @@ def _from_dates(table: Table, column: int, order: str | None) -> np.ndarray:
     since = re.fullmatch(rf"({'|'.join(_HOURS_IN)})s? since (.+)", table.headings[column].unit.lower())
     if since and dates.is_date(since[2]):
         return dates.hours([since[2]], "ymd")[0] + _HOURS_IN[since[1]] * table.numbers(column)
+    if table.headings[column].name in UNIX_TIMES:
+        seconds = table.numbers(column)
+        table.require(column, np.abs(seconds) < 1e10, "must be the seconds since 1970, and not the milliseconds")
+        return seconds / 3600
     try:
         return dates.hours(_texts(table, column), order)
     except dates.DateError as error:
-        raise table.fault(error.index, column, str(error)) from None
+        is_count = looks_numeric(_texts(table, column)[error.index])
+        advice = "; if it counts from an origin, head it as in `time (days since 1899-12-30)`" if is_count else ""
+        raise table.fault(error.index, column, f"{error}{advice}") from None
 
 
 def _from_parts(table: Table, times: Mapping[str, int]) -> np.ndarray:
@@ -63,6 +71,10 @@ def _from_parts(table: Table, times: Mapping[str, int]) -> np.ndarray:
         )
         hour = _time_of_day(table, times["hour"]) if is_clock else table.numbers(times["hour"])
     hours = dates.from_parts(year, month, day, hour + minute / 60)
+    if "day_of_year" in times:
+        days, first = table.numbers(times["day_of_year"]), np.ones(len(year))
+        table.require(times["day_of_year"], (days >= 1) & (days < 367), "must be from 1 to 366")
+        hours = dates.from_parts(year, first, first, 24 * (days - 1) + hour + minute / 60)
     valid = ~np.isnan(hours) & (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute < 60)
     table.require(times["year"], valid, "with the columns after it, it must make a date")
     return hours

@@ -197,6 +197,17 @@ def test_the_advice_suits_the_file(tmp_path):
     assert "1.csv: has no dates" in refusal(clean, "Hs\n5\n")
     assert "1.csv: has tide where" in refusal(clean, "time,tide\n2020-01-01,1\n")
     assert "0.csv: a GRIB file" in refusal("GRIB and so on")
+    assert "month and day, or doy" in refusal("year,nth,hour,Hs\n2001,1,0,1.0\n2001,1,3,1.1\n")
+    assert "days since 1899-12-30" in refusal("date,Hs\n36892.0,1.0\n36892.125,1.1\n")
+    assert "not the milliseconds" in refusal("epoch,Hs\n978307200000,1.0\n978318000000,1.1\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "start", "an_hour"), [("Epoch Time", 0, 3600), ("time (days since 1899-12-30)", 25569, 1 / 24)]
+)
+def test_times_that_count_from_an_origin(tmp_path, heading, start, an_hour):
+    table = SEA[["Hs"]].assign(**{heading: start + an_hour * hours_of(SEA)})
+    assert_holds(ny.read_record(put(tmp_path, table.to_csv(index=False))))
 
 
 def test_the_limits_are_on_the_sum_of_the_files_unpacked(tmp_path, monkeypatch):

@@ -36,9 +36,10 @@ def band(panel: Any, x: Sequence[float], estimates: Sequence[Estimate], index: i
 
 def points(panel: Any, result: Any, x: Any, estimates: Sequence[Estimate], label: str, first: int = 0) -> None:
     """The result's own estimates, from its row number `first`, with their credible intervals if it has those."""
-    if result.posterior:
-        spans = [(risk["low"], risk["high"]) for risk in result.posterior["risks"][first : first + len(x)]]
-        panel.vlines(x, *np.array(spans, float).T, color=COLOURS[5], linewidth=6, alpha=0.6, label="95% credible")
+    if result.spans:
+        spans = [(risk["low"], risk["high"]) for risk in result.spans[first : first + len(x)]]
+        over = "95% credible" if result.posterior else "in 95% of the climates"
+        panel.vlines(x, *np.array(spans, float).T, color=COLOURS[5], linewidth=6, alpha=0.6, label=over)
     values, low, high = np.array([(item.value, *item.interval) for item in estimates]).T
     panel.errorbar(
         x,

@@ -118,6 +118,11 @@ class StudyResult(Result):
     def title(self) -> str:
         return self.case.name or self.case.study
 
+    @property
+    def spans(self) -> list[dict[str, Any]]:
+        """Each risk's 95% interval over the posterior and the climate; empty unless its estimates are such means."""
+        return list((self.posterior or self.climate or {}).get("risks", ()))
+
     def heading(self) -> list[str]:
         lines = [f"Drawn once for the whole life: {', '.join(self.drawn_once)}"] if self.drawn_once else []
         if self.climate and self.climate["origin"]:

@@ -202,6 +202,10 @@ def test_a_built_in_study_against_plain_runs_at_the_draws(fit, study, open_secti
     assert_close_in_errors(mean.value, mean.std_error, values.mean(), np.sqrt(np.mean(np.diff(values) ** 2) / 2 / 20))
     span = result.climate["risks"][0]
     assert (span["name"], span["low"] < np.sort(values)[2], np.sort(values)[-3] < span["high"]) == (label, True, True)
+    if study != "stability":  # a curve at the best fit would lie below the means
+        (panel,) = ny.plots(result)["exceedance"].axes
+        assert panel.get_legend_handles_labels()[1][0] == "in 95% of the climates"
+        assert_allclose(panel.collections[0].get_segments()[0][:, 1], [span["low"], span["high"]])
     if study == "stability":  # the curve is at the best fit's widths, for every draw
         assert_allclose(result.curve[10].failure_probability.value, result.failure_probability.value, rtol=0.01)
 

@@ -35,7 +35,7 @@ def of_section(prepared: Prepared) -> Iterator[Plot]:
 
 def of_result(result: Any) -> Iterator[Plot]:
     """Those of a run."""
-    figure = exceedance(result, () if result.posterior else exceedance_curve(result), "damage N0", logarithmic=False)
+    figure = exceedance(result, () if result.spans else exceedance_curve(result), "damage N0", logarithmic=False)
     yield Plot("exceedance", "The probability of passing each limit in the lifetime.", figure)
     yield Plot("years", "The damage through the lifetime.", _years(result))
 

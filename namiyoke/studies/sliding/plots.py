@@ -29,9 +29,7 @@ def of_section(prepared: Section) -> Iterator[Plot]:
 
 def of_result(result: Any) -> Iterator[Plot]:
     """Those of a run."""
-    figure = exceedance(
-        result, () if result.posterior else exceedance_curve(result), "total sliding (m)", logarithmic=True
-    )
+    figure = exceedance(result, () if result.spans else exceedance_curve(result), "total sliding (m)", logarithmic=True)
     yield Plot("exceedance", "The probability of passing each limit in the lifetime.", figure)
 
 

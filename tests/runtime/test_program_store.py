@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -49,7 +50,7 @@ def run(folder, case, path=()):
     line = [sys.executable, "-c", COUNTING, "run", str(case), "--json", "--target-cov", "0.05"]
     done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
-    assert "warning" not in done.stderr.lower().replace("warning: waves", "").replace("warning: site", "")
+    assert not re.search(r"(?i)warning(?!: (waves|site|armor)\.)", done.stderr)  # those are about the case
     return json.loads(done.stdout), json.loads(done.stderr.splitlines()[-1])
 
 

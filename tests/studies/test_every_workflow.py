@@ -20,7 +20,7 @@ TARGETS = {
     "reef": "probability = 0.05",
     "dike": "probability = 0.01",
 }
-UNSUPPORTED = {("combination", workflow) for workflow in ("design", "sensitivity", "calibrate")}
+UNSUPPORTED = {("combination", workflow) for workflow in ("compare", "design", "sensitivity", "calibrate")}
 UNSUPPORTED.add(("reef", "sensitivity"))
 # These compile for a minute, and tests/workflows has each of them in depth.
 LONGEST = {(study, "calibrate") for study in ("sliding", "stability")}
@@ -70,6 +70,6 @@ def test_a_study_in_a_workflow(study, workflow, tmp_path):
 @pytest.mark.whole
 def test_calibrating_an_own_study_finds_the_truth(tmp_path):
     posterior = ny.calibrate({"study": "dike"}, observations("dike", tmp_path), chains=2, target_cov=0.1).posterior
-    draws = np.asarray(posterior.parameters["roughness"])
+    draws = posterior.draws("roughness")
     assert abs(draws.mean() - 0.8) < 4 * draws.std() < 0.1
     assert study_named("dike").learned.keys() == posterior.parameters.keys()

@@ -70,7 +70,8 @@ def test_sensitivities_even_where_the_gradient_is_false(through):
     truth = {"strength": 1, "scale": -0.8, "accuracy.std": -0.2, "accuracy.bias": -2, "storms": -0.5}
     for key, share in truth.items():
         sign = np.sign(share * in_beta)
-        assert elasticity[key].std_error < 0.1 * abs(share * in_beta)
+        loosest = 0.2 if key == "storms" else 0.1  # that one comes from leaving a storm out, not from a gradient
+        assert elasticity[key].std_error < loosest * abs(share * in_beta)
         assert_near_reference(
             jax.tree.map(lambda x, sign=sign: sign * x, elasticity[key]), abs(share * in_beta), 0, 0.03
         )

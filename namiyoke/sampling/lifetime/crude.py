@@ -49,6 +49,10 @@ class Counts(NamedTuple):
         """The probability of passing each limit."""
         return [proportion(int(hits), self.lives) for hits in self.passed]
 
+    def shares(self) -> np.ndarray:
+        """Those that passed each limit, and then, if there are several effects, those that failed."""
+        return np.append(self.passed, [self.failed] * (self.moments.shape[1] > 1)) / self.lives
+
     def expected(self, effect: int = 0, *, floor: float = 0.0) -> Estimate:
         """The mean of an effect's total, which cannot be below `floor`."""
         return mean_of(self.moments[:, effect], self.lives, floor=floor)
@@ -94,7 +98,7 @@ def run_crude(
         cov = proportion(int(common.min()), counts.lives).cov if len(common) else 0.0
         if counts.lives < pursue_mean:
             cov = max(cov, counts.expected().cov)
-        if stop.reached(cov if counts.lives >= fewest else math.inf, spent, counts.passed / counts.lives):
+        if stop.reached(cov if counts.lives >= fewest else math.inf, spent, counts.shares()):
             break
         if rare and 3 * spent >= stop.budget:
             break

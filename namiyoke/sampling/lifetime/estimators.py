@@ -119,8 +119,6 @@ def with_rare_limits(simulator: Simulator, found: Estimates, rare: list[int], se
         what = "lifetimes" if sampled is simulator else "single storms"
         steps.append(f"{place}: importance sampling of {run.lives:,} {what}, adapted over {run.fit.levels} level(s)")
         fault = fault or (run.fault and f"at the {place}, {run.fault}")
-    if stop.trace is not None:
-        stop.trace[:] = [(spent, [item.value for item in exceedance])]
 
     failure, governing = found.failure, [index for index, limit in enumerate(simulator.limits) if limit.governs]
     if len(governing) == 1:
@@ -129,4 +127,6 @@ def with_rare_limits(simulator: Simulator, found: Estimates, rare: list[int], se
         parts = [runs[index].share_of_union for index in governing if runs[index].probability.value]
         error = math.hypot(*(part.std_error for part in parts))
         failure = over_life(student(sum(part.value for part in parts), error, 100))
+    if stop.trace is not None:
+        stop.trace[:] = [(spent, [item.value for item in exceedance] + [failure.value] * (len(names) > 1))]
     return Estimates(exceedance, failure, found.expected, spent, fault, tuple(steps), runs)

@@ -71,7 +71,9 @@ def chunks(
     return map_chunks(chunk, range(0, budget, size))
 
 
-_bits = kernel(random_bits, static=("rows", "columns"))
+@partial(kernel, static=("rows", "columns"))
+def _bits(key: Array, rows: int, columns: int) -> Array:
+    return random_bits(key, rows, columns)
 
 
 @partial(kernel, static=("lives", "once"))

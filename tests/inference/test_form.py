@@ -144,7 +144,7 @@ def test_vmap_and_grad_with_a_failure_among_them():
     assert jax.hessian(beta)(240.0) == pytest.approx((bar_beta(241) - 2 * bar_beta(240) + bar_beta(239)), rel=1e-3)
 
 
-@pytest.mark.whole
+@pytest.mark.slow
 def test_derivatives_of_every_output_in_a_tree_of_arguments():
     def model(p):
         strength = numpyro.sample("strength", ny.Weibull(mean=p["mean"], std=2.0))

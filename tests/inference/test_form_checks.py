@@ -37,7 +37,7 @@ def test_a_wavelength_by_bisection():
     assert result.alpha["T"] < -0.8
 
 
-@pytest.mark.whole
+@pytest.mark.slow
 def test_bisection_with_the_other_methods():
     def beta(crest, depth):
         return ny.form(ny.Problem(run_up, crest, depth)).beta

@@ -135,7 +135,7 @@ BOUNDED = {
 }
 
 
-@whole
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOUNDED)
 def test_a_nataf_prior_with_bounded_marginals(name):
     ours, scipys = BOUNDED[name]

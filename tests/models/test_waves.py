@@ -112,7 +112,7 @@ def test_approximation_misses_the_printed_tables_by_up_to_eleven_percent():
     assert 0.09 < np.abs(ratios - 1).max() < 0.12
 
 
-@pytest.mark.whole
+@pytest.mark.slow
 def test_gradients_from_the_shore_to_deep_water():
     depths = np.array([0.6, 3.0, 7.0, 9.5, 12.0, 25.0, 90.0, 900.0])
 

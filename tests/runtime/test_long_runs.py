@@ -164,7 +164,7 @@ def signalled(process, folder, pattern, number):
     return process.communicate(timeout=300)
 
 
-@whole
+@pytest.mark.slow
 def test_a_run_that_is_killed_and_then_interrupted_ends_with_the_same_numbers(tmp_path):
     (tmp_path / "case.toml").write_text(ny.example("nagao-01").read_text("utf-8"))
     line = ["run", "case.toml", "--method", "crude", "--max-samples", 5_000_000, "--target-cov", 0.001]
@@ -185,7 +185,7 @@ def test_a_run_that_is_killed_and_then_interrupted_ends_with_the_same_numbers(tm
 
 
 @whole
-@pytest.mark.parametrize("name", ["batch", "compare"])
+@pytest.mark.parametrize("name", ["batch", pytest.param("compare", marks=pytest.mark.slow)])
 def test_ctrl_c_reports_what_there_is_and_the_same_command_resumes(name, tmp_path):
     (tmp_path / "table.csv").write_text("site.depth\n" + "\n".join(str(20 + k / 10) for k in range(40)))
     options = (

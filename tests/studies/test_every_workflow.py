@@ -22,8 +22,8 @@ TARGETS = {
 }
 UNSUPPORTED = {("combination", workflow) for workflow in ("compare", "design", "sensitivity", "calibrate")}
 UNSUPPORTED.add(("reef", "sensitivity"))
-# These compile for a minute, and tests/workflows has each of them in depth.
-LONGEST = {(study, "calibrate") for study in ("sliding", "stability")}
+# Each of these takes a minute or two.
+LONGEST = {("dike", "compare"), *((study, "calibrate") for study in ("sliding", "stability", "dike"))}
 ROUGH = ("--target-cov", 0.1)
 
 
@@ -67,7 +67,7 @@ def test_a_study_in_a_workflow(study, workflow, tmp_path):
     assert study in (tmp_path / "out" / f"{workflow}.html").read_text("utf-8")
 
 
-@pytest.mark.whole
+@pytest.mark.slow
 def test_calibrating_an_own_study_finds_the_truth(tmp_path):
     posterior = ny.calibrate({"study": "dike"}, observations("dike", tmp_path), chains=2, target_cov=0.1).posterior
     draws = posterior.draws("roughness")

@@ -230,7 +230,7 @@ def ranks(study, count, **options):
     ("study", "count", "options"),
     [
         ("armor", 30, {}),
-        ("reef", 20, {}),
+        pytest.param("reef", 20, {}, marks=slow),
         pytest.param("armor", 400, {}, marks=slow),
         pytest.param("reef", 300, {}, marks=slow),
         pytest.param("armor", 40, {"height_error": 0.05}, marks=slow),

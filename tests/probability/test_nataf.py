@@ -76,6 +76,7 @@ def exact_beta(rho):
     return 1 / np.sqrt(0.2 - 2 * np.log1p(rho * np.sqrt(np.expm1(0.04) * np.expm1(0.16))))
 
 
+@pytest.mark.whole
 def test_form_under_correlation_does_not_depend_on_the_order():
     one, other = (
         ny.form(ny.Problem(correlated, 0.7, order)) for order in (("resistance", "load"), ("load", "resistance"))
@@ -86,6 +87,7 @@ def test_form_under_correlation_does_not_depend_on_the_order():
     assert one.design_point == pytest.approx(other.design_point)
 
 
+@pytest.mark.whole
 def test_the_derivative_in_the_correlation_and_a_traced_impossible_one():
     both = jax.jit(jax.value_and_grad(lambda rho: ny.form(ny.Problem(correlated, rho)).beta))
     assert both(0.3)[1] == pytest.approx(central(exact_beta, 0.3), rel=1e-6)

@@ -62,6 +62,7 @@ def test_all_sites_meet_the_target_from_a_few_thousand_storms_and_compile_once()
     assert (len(worst), np.argmin(worst) + 1, np.argmax(worst) + 1) == (18, 14, 13)
 
 
+@pytest.mark.whole
 @pytest.mark.parametrize(
     ("tables", "target"),
     [

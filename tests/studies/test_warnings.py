@@ -88,6 +88,7 @@ def test_a_design_that_overturns_gives_the_width_that_overturning_needs():
     assert number(message, "needs a width of # m") == 14.35
 
 
+@whole
 @pytest.mark.parametrize(
     "tables",
     [

@@ -72,7 +72,7 @@ def reproduce() -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ny.ConvergenceWarning)
+    warnings.simplefilter("ignore", UserWarning)
     heading("numpyro")
     table("After compilation", "Target", "Measured", "Compilation")
     armor()

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -133,6 +134,7 @@ def throughput(chunks: int = 40) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ny.ValidityWarning)
     heading("numpyro")
     table("Case 1", "Target", "Measured")
     memory()

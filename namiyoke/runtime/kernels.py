@@ -27,6 +27,7 @@ Output = TypeVar("Output")
 _OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__.startswith("0.10.") else {}
 """XLA's older loop emitter, where it still has one, takes half as long to compile them and runs them no slower."""
 _OPTIONS["xla_cpu_parallel_codegen_split_count"] = cores()  # each of XLA's usual 32 parts has a cost of its own
+_OPTIONS["xla_cpu_prefer_vector_width"] = 512  # where the processor has AVX-512, that is a fifth quicker than 256
 
 heal_compilation_cache()  # if the user has given JAX one
 

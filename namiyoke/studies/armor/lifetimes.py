@@ -51,8 +51,7 @@ def chunks(
 ) -> Iterator[Chunk]:
     """`budget` lifetimes in all. If there are `draws` of the formula or of the waves, each lifetime takes one."""
     size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
-    rough = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor))
-
+    armor, rough = jax.device_put((armor, jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor)))
     count, slots = math.ceil(storms), padded(math.ceil(storms))
 
     def chunk(start: int) -> Chunk:

@@ -256,8 +256,10 @@ def _suspects(
             continue
         far, at_bases = np.full(len(directions), reach), np.clip(margin.probe(through), -1e300, 1e300)
         drops = at_bases[:, None] - np.stack([_along(margin, base, directions, far) for base in through])
-        lower = drops.max(axis=0) > least
-        found.append((drops.max(axis=0)[lower], directions[lower], through[drops.argmax(axis=0)[lower]]))
+        deepest = drops.max(axis=0)
+        # The first base that shows most of the drop is taken, for the plain one meets the switch at its nearest.
+        lower, base = deepest > least, np.argmax(drops >= 0.8 * deepest, axis=0)
+        found.append((deepest[lower], directions[lower], through[base[lower]]))
     drops, directions, through = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(-drops, kind="stable")
     return directions[order], through[order]

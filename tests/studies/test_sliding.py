@@ -155,12 +155,13 @@ def test_a_very_wide_caisson_also_fails_through_low_friction():
     ids=["1", "13", "wide", "narrow"],
 )
 def test_the_interval_covers_ninety_times_in_a_hundred(tables):
+    """Of 100 seeds, a true coverage of 94% would give fewer than 90 in one check of 25, so there are 300."""
     truth = np.array([item.value for item in estimates(ny.run(tables, seed=1000, target_cov=0.0004))])
-    intervals = np.array([[item.interval for item in estimates(ny.run(tables, seed=seed))] for seed in range(100)])
+    intervals = np.array([[item.interval for item in estimates(ny.run(tables, seed=seed))] for seed in range(300)])
     covered = ((intervals[..., 0] <= truth) & (truth <= intervals[..., 1])).sum(axis=0)
     print(covered)
-    assert covered[2:].min() >= 90
-    assert covered[:2].min() >= stats.binom.ppf(1e-3, 100, 0.95)
+    assert covered[2:].min() >= 270
+    assert covered[:2].min() >= stats.binom.ppf(1e-3, 300, 0.95)
 
 
 @pytest.mark.parametrize("method", ["conditional", "crude"])

@@ -188,7 +188,7 @@ def at_single_draws(result, fit, count):
     [
         pytest.param("sliding", {"caisson__width": None, "caisson__crest_level": None}, marks=whole),
         pytest.param("armor", {"armor__mass": None, "site__depth": 15.0}, marks=slow),
-        pytest.param("stability", {}, marks=slow),
+        pytest.param("stability", {"caisson__width": None}, marks=slow),
     ],
 )
 def test_a_built_in_study_against_plain_runs_at_the_draws(fit, study, open_section):

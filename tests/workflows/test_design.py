@@ -105,7 +105,8 @@ def test_the_least_cost_against_a_fine_grid_and_under_a_cap():
         prepare(ny.load_case(case("stability"))),
     )
     widths = np.linspace(17, 23, 241)
-    estimates, _ = probabilities.sampled(prepared.caisson, widths, 1, Stop(0.002, 10**7), crude=False)
+    proposal = probabilities.proposal_for(prepared.caisson, widths)
+    estimates, _ = probabilities.sampled(prepared.caisson, widths, proposal, 1, Stop(0.002, 10**7))
     totals = [row.total_cost.value for row in costs.priced(prepared.case, widths, estimates)]
     assert_close_in_errors(result.width, result.size.std_error, widths[np.argmin(totals)], 0.02)
 
@@ -160,7 +161,9 @@ def test_every_derivative_against_central_differences_on_common_numbers(tables):
     def risks(key, value):
         return frozen.values(changed(prepared.case, {key: value}))
 
-    for key, value in result.inputs.items():
+    # Armour's frozen lifetimes keep their number of storms, so the next test checks that input against fresh runs.
+    counts = ("lifetime", "waves.rate") if tables["study"] == "armor" else ()
+    for key, value in ((key, value) for key, value in result.inputs.items() if key not in counts):
         step = 0.004 * value
         slopes = (risks(key, value + step) - risks(key, value - step)) / (2 * step) if value else ()
         for risk, slope in zip(result.risks, slopes, strict=False):

@@ -35,7 +35,10 @@ def _sea(rng, law, rates):
     height, rate = rng.uniform(3, 11), float(rng.choice(rates))
     shape = rng.uniform(0.9, 2.2) if law == "weibull" else rng.uniform(-0.25, 0.12)
     hazard, location = math.log(50 * rate), rng.uniform(0.35, 0.7) * height
-    reduced = {"weibull": hazard ** (1 / abs(shape)), "gumbel": hazard}.get(law, math.expm1(shape * hazard) / shape)
+    if law == "weibull":
+        reduced = hazard ** (1 / shape)
+    else:
+        reduced = hazard if law == "gumbel" else math.expm1(shape * hazard) / shape
     waves = {"distribution": law, "scale": (height - location) / reduced, "location": location, "rate": rate}
     waves |= {"steepness": rng.uniform(0.015, 0.05)} | ({} if law == "gumbel" else {"shape": shape})
     seabed = {"depth": height * rng.uniform(0.8, 4), "seabed_slope": 10 ** rng.uniform(-2.3, -1.1)}

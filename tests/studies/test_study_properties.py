@@ -95,6 +95,8 @@ def test_an_elasticity_agrees_with_differences_of_fresh_runs(study, seed):
     )
     for risk in found.risks:
         ours, above, below = risk.elasticity[key], up[risk.name], down[risk.name]
+        if risk.name.startswith("P(") and max(above.value, below.value) > 0.99:
+            continue  # it levels off at 1 within the step, so the difference is no derivative
         slope, error = math.log(above.value / below.value) / (2 * step), math.hypot(above.cov, below.cov) / (2 * step)
         curvature = 0.02 * abs(slope)
         assert abs(ours.value - slope) <= ERRORS * math.hypot(ours.std_error, error) + curvature, risk.name

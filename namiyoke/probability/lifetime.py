@@ -18,7 +18,7 @@ from numpyro.primitives import Messenger
 
 from namiyoke.arrays import Real, is_traced
 from namiyoke.probability.effects import Effect, Markov, Waves, Worst
-from namiyoke.probability.standard_space import StandardSpace
+from namiyoke.probability.standard_space import HANDLERS, StandardSpace
 
 MOST_STORMS = 100_000
 _JUST_BELOW_0 = -1e-300  # a total must pass its limit, and a margin of exactly 0 is a failure
@@ -135,7 +135,8 @@ class Lifetime:
         by_wave = {name: jnp.swapaxes(x, 0, 1) for name, x in of_waves.values.items() if name not in shared}
 
         def replay(function: Callable[..., Any], values: dict[str, Array], *args: Any) -> Any:
-            return block(substitute(function, shared | values))(*args)
+            with HANDLERS:
+                return block(substitute(function, shared | values))(*args)
 
         def storm_at(draws: Any) -> tuple[Any, Any]:
             age, values, wave_values = draws
@@ -211,7 +212,7 @@ class Event:
             return margins if isinstance(margins, Mapping) else {"failure": margins}
 
         def survey(zero: Array) -> None:
-            with block(), StandardSpace(lambda count: jnp.broadcast_to(zero, (count,))):
+            with HANDLERS, block(), StandardSpace(lambda count: jnp.broadcast_to(zero, (count,))):
                 names.extend(storm())
 
         def excess(name: str, margins: Mapping[str, Any]) -> Array:

@@ -20,7 +20,7 @@ from namiyoke.probability.effects import Markov, Worst
 from namiyoke.probability.fingerprint import fingerprint, rules_fingerprint
 from namiyoke.probability.lifetime import Lifetime, storm_ages
 from namiyoke.probability.precision import require_double_precision
-from namiyoke.probability.standard_space import StandardSpace
+from namiyoke.probability.standard_space import HANDLERS, StandardSpace
 from namiyoke.probability.tracing import afresh
 from namiyoke.runtime.chunks import padded
 from namiyoke.runtime.kernels import kernel
@@ -217,15 +217,22 @@ class Simulator:
         other = replace(self, parameters=parameters)
         vars(other).update(storms=self.storms, sites=self.sites)
         if self.is_differentiable and _outline(parameters) == _outline(self.parameters):
-            vars(other)["traced"] = self.traced[0], (self.traced[1][0], _reals(parameters))
+            vars(other)["_traced"] = self.traced[0], (self.traced[1][0], _reals(parameters))
         return other
 
-    @cached_property
+    @property
     def traced(self) -> tuple[_Program, tuple[list[Any], list[Any]]]:
         """The function, and its inputs: the arrays that it closes over, and the parameters' real leaves."""
+        if "_traced" not in vars(self):
+            shape = self.shape
+            with HANDLERS:  # the first chunks ask at once, each from its own thread
+                if "_traced" not in vars(self):
+                    vars(self)["_traced"] = self._trace(*shape)
+        return vars(self)["_traced"]
+
+    def _trace(self, once: int, storms: int, each: int) -> tuple[_Program, tuple[list[Any], list[Any]]]:
         require_double_precision()
-        once, count, each = self.shape
-        count = padded(count)
+        count = padded(storms)
         life = Lives(np.zeros(once), np.zeros((count, each)), np.ones(count, bool), np.zeros(2, np.uint32))
         leaves, structure = jax.tree.flatten(self.parameters)
 

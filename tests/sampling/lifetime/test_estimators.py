@@ -1,5 +1,6 @@
 """The estimators of any lifetime, against closed forms and quadrature."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from scipy import stats
 from support import assert_close_in_errors
 
 import namiyoke as ny
+from namiyoke.probability.standard_space import StandardSpace
 
 whole = pytest.mark.whole
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(120)
@@ -122,6 +124,18 @@ def test_a_sum_over_waves(once, variance):
 def test_an_event():
     result = ny.lifetime_risk(ny.Event(lambda: 6 + normal("strength") - normal("load")), target_cov=0.02)
     assert_right(result.failure_probability, stats.norm.sf(6 / 2**0.5))
+
+
+def test_an_event_waits_for_a_model_that_another_thread_is_running():
+    """NumPyro has one stack of handlers, so a handler pushed meanwhile would hide that model's sites."""
+    event = ny.Event(lambda: 6 - normal("load"))
+    with ThreadPoolExecutor(1) as pool:
+        with StandardSpace(jnp.zeros) as space:
+            waiting = pool.submit(event.as_lifetime)
+            wait([waiting], timeout=0.3)
+            normal("strength")
+        assert list(space.sites) == ["strength"]
+        assert list(waiting.result().effects) == ["failure"]
 
 
 def test_the_numpyro_model_is_the_same_lifetime():

@@ -33,7 +33,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/records.py
 
 pages: $(VENV)/.installed
-	$(BIN)/namiyoke reproduce --out docs
+	$(BIN)/namiyoke reproduce --out docs/reference
 	$(BIN)/python benchmarks/sampling_page.py
 	$(BIN)/python benchmarks/pictures.py
 

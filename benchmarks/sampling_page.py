@@ -1,4 +1,4 @@
-"""Write docs/sampling.md and its plots. With a folder as its argument, it keeps each experiment's result there."""
+"""Write docs/reference/sampling.md and its plots. Given a folder, it keeps each experiment's result there."""
 
 import pickle
 import sys
@@ -15,7 +15,7 @@ import namiyoke as ny
 from namiyoke.plotting.style import log_scale, panels, series
 from namiyoke.report.markdown import table
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parent.parent / "docs" / "reference"
 PAPER = {"crude": 15.98, "IS1": 3.58, "IS2": 1.83}
 ALL = ("site", "limit")
 

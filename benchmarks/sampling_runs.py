@@ -1,4 +1,4 @@
-"""The experiments behind docs/sampling.md. Each returns datasets of `ny.compare`."""
+"""The experiments behind docs/reference/sampling.md. Each returns datasets of `ny.compare`."""
 
 import warnings
 from collections.abc import Callable

@@ -17,12 +17,22 @@ from namiyoke.studies.registry import schema_named
 
 whole = pytest.mark.whole
 ROOT = Path(__file__).parent.parent
-README, *PAGES = EVERY_PAGE = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, *PAGES = EVERY_PAGE = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
     return "\n".join(re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text("utf-8")))
+
+
+def anchors(page):
+    text = page.read_text("utf-8")
+    headings = [re.sub(r"[^\w -]", "", line.lower()).replace(" ", "-") for line in re.findall(r"(?m)^#+ (.*)", text)]
+    return headings + re.findall(r'<a id="(.*?)">', text)
 
 
 def shell(script, folder, path=PATH):
@@ -38,7 +48,7 @@ def shell(script, folder, path=PATH):
 
 
 @whole
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=name_of)
 def test_a_page_runs(page, tmp_path):
     """A block marked `console` needs other machines, and is not run."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -57,7 +67,7 @@ def test_an_example_runs(script, tmp_path):
                 *(pd.read_csv(p, comment="#") for p in (shipped, tmp_path / "made" / shipped.name))
             )
     elif script.name == "equal_damage.py":
-        tables = (printed, (ROOT / "docs" / "design.md").read_text("utf-8"))
+        tables = (printed, (ROOT / "docs" / "how-to" / "design.md").read_text("utf-8"))
         ours, manual = (
             list(map(float, re.findall(r"(?m)^\| 1/\d0 \|.* ([\d.]+) \| [\d.]+ \|$", text))) for text in tables
         )
@@ -102,11 +112,11 @@ def test_every_key_is_in_the_manual_or_the_template(study):
     assert [key for key in value_keys(schema_named(study)) if not set(key.split(".")) <= words] == []
 
 
-@pytest.mark.parametrize("page", EVERY_PAGE, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", EVERY_PAGE, ids=name_of)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+    prose = re.sub(r"(?s)```.*?```|<!--.*?-->|\$\$.*?\$\$", "", page.read_text("utf-8"))
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", prose):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in anchors(path), f"{target}#{anchor}"

@@ -64,7 +64,7 @@ def test_the_validation_page_has_todays_verdicts(paper, tmp_path):
     done = CliRunner().invoke(app, ["reproduce", paper, "--out", str(tmp_path)], catch_exceptions=False)
     (entry,) = json.loads((tmp_path / "reproduce.json").read_text("utf-8"))["papers"]
     assert (done.exit_code, entry["title"] in done.stdout) == (0, True)
-    page = (Path(__file__).parents[2] / "docs" / "validation.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "validation.md").read_text("utf-8")
     for finding in entry["findings"]:
         assert re.search(rf"\| {re.escape(finding['claim'])} \|.*\| \**{finding['verdict']}\** \|", page), finding
         assert finding["note"] or finding["verdict"] == "matches", finding

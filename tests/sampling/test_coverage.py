@@ -10,7 +10,7 @@ import namiyoke as ny
 
 pytestmark = pytest.mark.slow
 
-# The problems that suit each sampler, as docs/choosing.md lists them.
+# The problems that suit each sampler, as docs/how-to/choose-a-method.md lists them.
 SUITED = {
     ny.monte_carlo: ({"samples": 100_000}, ["RP8", "RP22", "RP53", "RP55", "RP60", "RP75"]),
     ny.quasi_monte_carlo: ({"samples": 2**16}, ["RP22", "RP53", "RP55", "RP60", "RP75", "R-S"]),

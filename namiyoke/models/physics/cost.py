@@ -1,6 +1,6 @@
 """The quantities and the cost of a metre of composite breakwater (after Takayama, Suzuki and Kawai 1994, eq. 19).
 
-The paper prints its prices but not its section. The one here is drawn and explained in docs/stability.md.
+The paper prints its prices but not its section. The one here is drawn and explained in docs/theory/stability.md.
 """
 
 from collections.abc import Mapping

@@ -1,0 +1,43 @@
+site_name: namiyoke
+site_description: Probabilistic design of breakwaters on JAX and NumPyro
+
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/design-point.md
+      - tutorials/sampling.md
+      - tutorials/calibration.md
+  - How to:
+      - Structures:
+          - how-to/run-a-case.md
+          - how-to/design.md
+          - how-to/warnings.md
+          - how-to/tables.md
+      - Measurements:
+          - how-to/records.md
+          - how-to/fit.md
+          - how-to/calibrate.md
+      - Research:
+          - how-to/own-model.md
+          - how-to/choose-a-method.md
+          - how-to/own-sampler.md
+          - how-to/own-study.md
+          - how-to/long-runs.md
+  - Theory:
+      - Models:
+          - theory/waves.md
+          - theory/sliding.md
+          - theory/armor.md
+          - theory/stability.md
+          - theory/reef.md
+          - theory/combination.md
+      - Reliability methods:
+          - theory/automatic.md
+      - Learning from data:
+          - theory/calibration.md
+      - bibliography.md
+  - Reference:
+      - reference/validation.md
+      - reference/sampling.md
+      - reference/performance.md
+      - reference/architecture.md

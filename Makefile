@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-whole test-slow lint bench pages
+.PHONY: demo test test-whole test-slow lint docs bench pages
 
 demo: $(VENV)/.installed
 	$(BIN)/namiyoke run namiyoke/examples/nagao-01.toml
@@ -21,6 +21,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html. Search needs a server: $(BIN)/mkdocs serve"
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/commands.py

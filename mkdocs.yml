@@ -1,5 +1,68 @@
 site_name: namiyoke
 site_description: Probabilistic design of breakwaters on JAX and NumPyro
+use_directory_urls: false  # so that the pages also open as files
+exclude_docs: |
+  /hooks/
+  /reference/reproduce.*
+
+theme:
+  name: material
+  font: false  # the site loads nothing from elsewhere
+  icon:
+    logo: material/waves
+  palette:
+    primary: blue grey
+    accent: teal
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+    - navigation.tabs
+    - search.highlight
+extra:
+  generator: false
+extra_css:
+  - manual.css
+
+# With --strict, each of these fails the build.
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+hooks:
+  - docs/hooks/equations.py
+  - docs/hooks/outside_files.py
+  - docs/hooks/reference.py
+
+plugins:
+  - search:
+      separator: '[\s\-_.,:;/()\[\]]+'
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_labels: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc:
+      permalink: true
 
 nav:
   - index.md
@@ -26,18 +89,46 @@ nav:
   - Theory:
       - Models:
           - theory/waves.md
+          - theory/pressure.md
           - theory/sliding.md
           - theory/armor.md
           - theory/stability.md
           - theory/reef.md
           - theory/combination.md
       - Reliability methods:
+          - theory/standard-space.md
+          - theory/form.md
+          - theory/sorm.md
+          - theory/systems.md
+          - theory/monte-carlo.md
+          - theory/importance-sampling.md
+          - theory/line-sampling.md
+          - theory/cross-entropy.md
+          - theory/subset-simulation.md
           - theory/automatic.md
+      - Lifetimes and design:
+          - theory/lifetimes.md
+          - theory/conditional-monte-carlo.md
+          - theory/two-stage.md
+          - theory/design.md
+          - theory/partial-factors.md
       - Learning from data:
+          - theory/extremes.md
           - theory/calibration.md
       - bibliography.md
   - Reference:
-      - reference/validation.md
-      - reference/sampling.md
-      - reference/performance.md
-      - reference/architecture.md
+      - Python:
+          - reference/interface.md
+          - reference/physics.md
+      - Commands and cases:
+          - reference/commands.md
+          - reference/results.md
+          - reference/keys.md
+      - Evidence:
+          - reference/validation.md
+          - reference/sampling.md
+          - reference/performance.md
+      - The project:
+          - reference/architecture.md
+          - CONTRIBUTING.md
+          - CHANGELOG.md

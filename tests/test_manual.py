@@ -17,7 +17,7 @@ from namiyoke.studies.registry import schema_named
 
 whole = pytest.mark.whole
 ROOT = Path(__file__).parent.parent
-README, *PAGES = EVERY_PAGE = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+README, PAGES = ROOT / "README.md", sorted((ROOT / "docs").rglob("*.md"))
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
@@ -83,7 +83,7 @@ def test_an_example_runs(script, tmp_path):
 @whole
 def test_the_readme_and_then_a_wheel_and_a_git_install(tmp_path):
     source, empty = tmp_path / "source", tmp_path / "empty"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "site"))
     shell("git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test", source)
     lines = blocks(README, "sh").splitlines()
     tests = [line.partition("#")[0].strip() for line in lines if line.startswith("make test")]
@@ -112,7 +112,7 @@ def test_every_key_is_in_the_manual_or_the_template(study):
     assert [key for key in value_keys(schema_named(study)) if not set(key.split(".")) <= words] == []
 
 
-@pytest.mark.parametrize("page", EVERY_PAGE, ids=name_of)
+@pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *PAGES], ids=name_of)
 def test_links(page):
     prose = re.sub(r"(?s)```.*?```|<!--.*?-->|\$\$.*?\$\$", "", page.read_text("utf-8"))
     for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", prose):

@@ -1,0 +1,28 @@
+"""Turn the manual's LaTeX into MathML as the site is built, so that a reader needs no script and no network."""
+
+import html
+import logging
+import re
+from typing import Any
+
+from latex2mathml.converter import convert
+
+_log = logging.getLogger("mkdocs.hooks.equations")
+_MARKED = re.compile(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>')
+_CODE = re.compile(r"(?s)<code.*?</code>")
+
+
+def on_page_content(content: str, *, page: Any, **_: Any) -> str:
+    """A command that is not known, or a dollar sign that opened no equation, fails a strict build."""
+
+    def rendered(match: re.Match[str]) -> str:
+        tag, latex = match[1], html.unescape(match[2])
+        mathml = convert(latex, display="block" if tag == "div" else "inline")
+        if unknown := re.search(r"\\[A-Za-z]+", mathml):
+            _log.warning("%s: %s is not known, in the equation %s", page.file.src_uri, unknown[0], latex.strip())
+        return f'<{tag} class="equation">{mathml}</{tag}>'
+
+    content = _MARKED.sub(rendered, content)
+    if stray := re.search(r".{0,40}\$.{0,40}", _CODE.sub("", content)):
+        _log.warning("%s: an equation was not recognised, at %r", page.file.src_uri, stray[0])
+    return content

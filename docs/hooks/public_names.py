@@ -1,0 +1,66 @@
+"""The public names as entries for mkdocstrings. They are read from the source, which spares the import of JAX."""
+
+import ast
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[2] / "namiyoke"
+
+_RESULTS = "Results of studies"
+_GROUPS = {
+    "Running studies": ("workflows", "studies.cases", "studies.sliding", "files", "report", "runtime.cluster"),
+    _RESULTS: (),
+    "Lifetimes and your own study": ("cases", "studies", "probability.lifetime", "probability.effects"),
+    "Bayesian inference": ("inference.bayes",),
+    "Reliability methods": ("inference", "sampling", "probability.estimate", "plotting"),
+    "Problems and distributions": ("probability", "models", "runtime"),
+    "Errors and warnings": ("errors",),
+}
+"""Each page, and the modules whose names it takes. A name goes to the first that fits."""
+
+
+def _imported(file: Path) -> dict[str, str]:
+    """The module of each name that a file imports, as a path below the package."""
+    imports = [node for node in ast.parse(file.read_text("utf-8")).body if isinstance(node, ast.ImportFrom)]
+    return {name.name: str(node.module).removeprefix("namiyoke.") for node in imports for name in node.names}
+
+
+def _grouped() -> dict[str, dict[str, str]]:
+    groups: dict[str, dict[str, str]] = {title: {} for title in _GROUPS}
+    for name, module in sorted(_imported(PACKAGE / "__init__.pyi").items()):
+        if name.endswith("Result") and module.startswith(("studies", "workflows")):
+            title = _RESULTS
+        else:
+            title = next(title for title, modules in _GROUPS.items() if module.startswith(modules))
+        groups[title][name] = module
+    return groups
+
+
+def _file_name(title: str) -> str:
+    return f"interface-{title.lower().replace(' ', '-')}.md"
+
+
+def _entries(names: dict[str, str]) -> str:
+    """The functions first, and then the classes."""
+    ordered = sorted(names, key=lambda name: (name[0].isupper(), name))
+    return "\n\n".join(f"::: namiyoke.{names[name]}.{name}" for name in ordered)
+
+
+def pages() -> dict[str, str]:
+    """The text of each page, by its path."""
+    return {
+        f"reference/{_file_name(title)}": f"# {title}\n\n{_entries(names)}\n" for title, names in _grouped().items()
+    }
+
+
+def contents() -> str:
+    """A table that links to every name."""
+    rows = ["| Page | Names |", "| --- | --- |"]
+    for title, names in _grouped().items():
+        links = ", ".join(f"[`{name}`][namiyoke.{module}.{name}]" for name, module in names.items())
+        rows.append(f"| [{title}]({_file_name(title)}) | {links} |")
+    return "\n".join(rows)
+
+
+def physics_entries() -> str:
+    """Those of `namiyoke.models.physics`."""
+    return _entries(_imported(PACKAGE / "models" / "physics" / "__init__.py"))

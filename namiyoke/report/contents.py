@@ -14,7 +14,14 @@ if TYPE_CHECKING:
 
 
 def plots(result: Result) -> dict[str, "Figure"]:
-    """The Matplotlib figures of any command's result, by name."""
+    """Draw the figures that a result's report has.
+
+    Args:
+        result: That of any command.
+
+    Returns:
+        The Matplotlib figures by name.
+    """
     return {plot.name: plot.figure for plot in captioned(result)}
 
 

@@ -11,7 +11,16 @@ if TYPE_CHECKING:
 
 
 def plot_sensitivity(result: "SensitivityResult", *, risk: int = 0, most: int = 20) -> "Figure":
-    """The `most` greatest elasticities of the risk number `risk`, with their 95% intervals."""
+    """Draw a tornado plot: the greatest elasticities of one risk, with their 95% intervals.
+
+    Args:
+        result: From `sensitivity`.
+        risk: Its place among the result's `risks`.
+        most: How many inputs to show.
+
+    Returns:
+        The Matplotlib figure.
+    """
     from namiyoke.plotting.style import COLOURS, literal, panels
 
     chosen, keys = result.risks[risk], result.ranked(risk)[:most][::-1]

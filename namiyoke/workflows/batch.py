@@ -148,10 +148,28 @@ def batch(
     checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> BatchResult:
-    """Run the case once for each row of `table`, whose columns are dotted keys such as `site.depth`, and `name`.
+    """Run a parametric study: the case once for each row of a table of overrides.
 
-    Each row gives the numbers that `run` would. A bad row warns, and is listed in `errors`. Only if every row is bad
-    does it raise `CaseError`.
+    Each row gives the numbers that `run` would. A bad row warns, and the others still run.
+
+    Args:
+        case: The base case, as in `run`. It may leave out what every row gives.
+        table: The path of a CSV file or a workbook, a data frame, or a dictionary of columns. The columns are dotted
+            keys such as `site.depth`, and `name`.
+        method: One of the study's. By default, its first.
+        seed: Every row takes the same.
+        target_cov: The coefficient of variation to reach, for every probability of every row.
+        max_samples: The budget of one row.
+        posterior: As in `run`.
+        waves: A fit, as in `run`.
+        checkpoint: A folder in which finished rows are kept, and from which it resumes.
+        progress: Called now and then with the share of the rows that are done.
+
+    Returns:
+        The `rows` that ran, and the `errors` of the others. `to_dataframe` gives both as one table.
+
+    Raises:
+        CaseError: If every row is bad.
     """
     climate = climate_for(waves)
     base, label = case_tables(case)

@@ -34,6 +34,10 @@ def lifetime_risk(
 
     Returns:
         The estimates with their standard errors. `plots` and `write_report` take it.
+
+    References:
+        Rubinstein (1997), European Journal of Operational Research 99(1), 89-112.
+        Nagao (2009), for "two-stage".
     """
     if not isinstance(lifetime, Lifetime | Event):
         raise TypeError(f"lifetime_risk takes a Lifetime or an Event; got {type(lifetime).__name__}")

@@ -114,10 +114,15 @@ def _announce(message: str) -> None:
 
 
 def case_model(case: CaseSource) -> Callable[..., Any]:
-    """The case's NumPyro model, for `Predictive`, `condition` and `Problem`. It returns the margin.
+    """The generative NumPyro model of a case, for `Predictive`, `condition` and `Problem`.
 
-    Its one optional argument is the limit (`sliding`, `armor`), the width (`stability`), the velocity (`reef`) or the
-    total effect (`combination`). For a study of your own it is `Lifetime.margins`.
+    Args:
+        case: The path of a case file, its tables as a dictionary, or a loaded case.
+
+    Returns:
+        A model that returns the margin, or several by name. Its one optional argument is the limit (`sliding`,
+        `armor`), the width (`stability`), the velocity (`reef`) or the total effect (`combination`). For any other
+        study it is `Lifetime.margins`.
     """
     loaded = load_case(case)
     return study_of(loaded).case_model(prepare(loaded))

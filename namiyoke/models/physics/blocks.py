@@ -11,7 +11,20 @@ from namiyoke.constants import SEA_DENSITY
 
 
 def stability_number(damage: Real, waves: Real, *, gain: Real = 2.32, onset: Real = 1.33) -> Array:
-    """H/(Δ·Dn) at which `waves` waves cause the `damage` (eq. 3)."""
+    """The stability number of Tetrapods for a given damage: H/(Δ·Dn) = gain·(N0/√N)^0.2 + onset.
+
+    Args:
+        damage: N0, the number of blocks moved in a strip one Dn wide.
+        waves: N, their number.
+        gain: The formula's factor on (N0/√N)^0.2.
+        onset: The stability number at which damage starts.
+
+    Returns:
+        H/(Δ·Dn) at which those waves cause that damage.
+
+    References:
+        Hanzawa, Takahashi and Shimosako (1996), eq. 3.
+    """
     return gain * positive_power(damage / jnp.sqrt(waves), 0.2) + onset
 
 
@@ -24,7 +37,22 @@ def block_mass(
     gain: Real = 2.32,
     onset: Real = 1.33,
 ) -> Array:
-    """The mass of a block that takes the `damage` from `waves` waves of significant `height`."""
+    """Size a Tetrapod for an accepted damage, by its `stability_number`.
+
+    Args:
+        height: H1/3 at the structure, in metres.
+        damage: N0, the number of blocks moved in a strip one Dn wide.
+        waves: N, their number.
+        density: Of the block, in t/m³.
+        gain: The formula's factor on (N0/√N)^0.2.
+        onset: The stability number at which damage starts.
+
+    Returns:
+        The mass of one block, in tonnes.
+
+    References:
+        Hanzawa, Takahashi and Shimosako (1996), eq. 3.
+    """
     return (stability_number(damage, waves, gain=gain, onset=onset) * _buoyant(density) / height) ** -3 * density
 
 
@@ -38,9 +66,24 @@ def damage_increment(
     gain: Real = 2.32,
     onset: Real = 1.33,
 ) -> Array:
-    """δ = √(N0² + c²·N) − N0, which a storm of significant `height` is expected to add to the `damage` so far.
+    """The damage that a storm is expected to add, by the rule of the equivalent number of waves.
 
-    This is the paper's rule of the equivalent number of waves (eqs. 4 and 6), without its division by zero.
+    With c = max(0, (H/(Δ·Dn) − onset)/gain)⁵, it is δ = √(N0² + c²·N) − N0. This form also holds at c = 0.
+
+    Args:
+        damage: N0 so far.
+        height: The storm's H1/3 at the structure, in metres.
+        mass: Of one block, in tonnes.
+        waves: N, their number in the storm.
+        density: Of the block, in t/m³.
+        gain: The formula's factor on (N0/√N)^0.2.
+        onset: The stability number at which damage starts.
+
+    Returns:
+        δ, which is 0 below the onset.
+
+    References:
+        Hanzawa, Takahashi and Shimosako (1996), eqs. 4 and 6.
     """
     fresh = jnp.maximum((storm_number(height, mass, density) - onset) / gain, 0) ** 10 * waves  # c²·N
     total = positive_root(damage**2 + fresh) + damage

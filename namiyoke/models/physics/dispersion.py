@@ -8,7 +8,14 @@ from namiyoke.constants import GRAVITY
 
 
 def deep_water_length(period: Real) -> Array:
-    """L0 = gT²/2π, in metres."""
+    """The wavelength of a linear wave in deep water.
+
+    Args:
+        period: T, in seconds.
+
+    Returns:
+        L0 = gT²/2π, in metres.
+    """
     return GRAVITY * jnp.square(period) / (2 * jnp.pi)
 
 
@@ -23,7 +30,15 @@ def dimensionless_depth(relative_depth: Real) -> Array:
 
 
 def wave_number(period: Real, depth: Real) -> Array:
-    """k = 2π/L, in 1/m, of a linear wave of `period` T in `depth` h."""
+    """Solve the linear dispersion relation, (2π/T)² = gk·tanh kh.
+
+    Args:
+        period: T, in seconds.
+        depth: h, in metres.
+
+    Returns:
+        k = 2π/L, in 1/m.
+    """
     return dimensionless_depth(depth / deep_water_length(period)) / depth
 
 

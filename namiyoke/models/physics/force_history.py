@@ -40,7 +40,20 @@ class ForceHistory(NamedTuple):
 
 
 def force_history(wall: Wall, height: Real) -> ForceHistory:
-    """The history for a wave of `height` H. The sines are cut so that the pulse adds no impulse."""
+    """One wave's load in time: a standing wave's half sine, with the triangular pulse of impulsive pressure.
+
+    The pulse peaks at Goda's force. The sines are cut so that it adds no impulse.
+
+    Args:
+        wall: The caisson in its sea state.
+        height: H of the wave, in metres.
+
+    Returns:
+        The amplitudes and the pulse's duration. Its `at` gives the force and the uplift at any time.
+
+    References:
+        Tanimoto, Furukawa and Nakamura (1996), Proceedings of Coastal Engineering, JSCE 43, 846-850.
+    """
     load = goda_pressure(wall, height)
     share = (0.5 - jnp.minimum(height / wall.depth, 0.8) / 8) / (positive_power(load.alpha_star, 0.3) + 1) ** 2
     crest = jnp.pi * share

@@ -29,10 +29,22 @@ def moving_mass(weight: Real, base_depth: Real) -> Array:
 def sliding_distance(
     history: ForceHistory, *, friction: Real, submerged_weight: Real, mass: Real, force_factor: Real = 1.0
 ) -> Array:
-    """The distance in metres that one wave slides a caisson at rest; 0 unless P2 + f·U > f·W′.
+    """How far one wave slides a caisson at rest, from its equation of motion integrated in closed form.
 
-    `submerged_weight` W′ is in kN/m and `mass`, with the added mass, in t/m. `force_factor` multiplies the force and
-    the uplift alike. The resistance f·W′ must be positive, or the caisson would never stop.
+    While it moves, mass·x″ = P(t) − f·(W′ − U(t)). The resistance f·W′ must be positive, or it would never stop.
+
+    Args:
+        history: The wave's load, from `force_history`.
+        friction: f, between the base and the mound.
+        submerged_weight: W′, in kN/m.
+        mass: With the added mass, in t/m.
+        force_factor: It multiplies the force and the uplift alike.
+
+    Returns:
+        The distance in metres, which is 0 unless P2 + f·U > f·W′.
+
+    References:
+        Nagao (2009), eq. 1.
     """
     lifted = history._replace(uplift_sine=friction * history.uplift_sine, uplift_peak=friction * history.uplift_peak)
     peak = lifted.force_peak + lifted.uplift_peak

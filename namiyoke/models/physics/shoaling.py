@@ -11,16 +11,33 @@ _ROOT_12 = 12**0.5
 
 
 def linear_shoaling(relative_depth: Real) -> Array:
-    """Ks = H/H0 of a linear wave at `relative_depth` h/L0."""
+    """The shoaling coefficient of linear wave theory.
+
+    Args:
+        relative_depth: h/L0.
+
+    Returns:
+        Ks = H/H0 = 1/√(tanh kh·(1 + 2kh/sinh 2kh)).
+    """
     kh = dimensionless_depth(relative_depth)
     return 1 / jnp.sqrt(jnp.tanh(kh) * (1 + shallowness(kh)))
 
 
 def shuto_shoaling(relative_depth: Real, steepness: Real) -> Array:
-    """Ks = H/H0 at `relative_depth` h/L0 for a wave of `steepness` H0/L0, by Shuto's law.
+    """The shoaling coefficient of a wave of finite height, by Shuto's nonlinear law.
 
     With the Ursell number Ur = gHT²/h², shoaling is linear up to Ur = 30. Then H·h^(2/7) is constant up to Ur = 50,
     and beyond that H·h^(5/2)·(√Ur − 2√3).
+
+    Args:
+        relative_depth: h/L0.
+        steepness: H0/L0.
+
+    Returns:
+        Ks = H/H0.
+
+    References:
+        Shuto (1974), Coastal Engineering in Japan 17, 1-12.
     """
     ursell_scale = 2 * jnp.pi * jnp.asarray(steepness)  # Ur = ursell_scale·Ks/(h/L0)²
 

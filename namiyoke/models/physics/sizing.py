@@ -18,7 +18,20 @@ def _weight_in_water(wall: Wall, unit_weight: Real) -> Array:
 
 
 def safety_factors(wall: Wall, height: Real, *, unit_weight: Real, friction: Real) -> tuple[Array, Array]:
-    """Against sliding, f(W′ − U)/P, and overturning, (W′B/2 − MU)/MP. `unit_weight` is in air, in kN/m³."""
+    """The safety factors of a rectangular caisson under Goda's pressure.
+
+    Args:
+        wall: The caisson in its sea state.
+        height: H of the wave, in metres.
+        unit_weight: Of the whole section in air, in kN/m³.
+        friction: f, between the base and the mound.
+
+    Returns:
+        That against sliding, f(W′ − U)/P, and that against overturning, (W′B/2 − MU)/MP.
+
+    References:
+        Goda (2010), Random Seas and Design of Maritime Structures.
+    """
     resisting, driving = _balance(wall, height, _weight_in_water(wall, unit_weight), friction, 1.0)
     return resisting[0] / driving[0], resisting[1] / driving[1]
 
@@ -26,9 +39,20 @@ def safety_factors(wall: Wall, height: Real, *, unit_weight: Real, friction: Rea
 def stability_margins(
     wall: Wall, height: Real, *, submerged_weight: Real, friction: Real, force_factor: Real = 1.0
 ) -> tuple[Array, Array]:
-    """Against sliding, f(W′ − U) − P in kN/m, and overturning, W′B/2 − MU − MP in kN·m/m (Takayama et al. 1994).
+    """The limit states of a caisson as balances of force and of moment, under Goda's pressure.
 
-    `force_factor` multiplies the force, the uplift and their moments.
+    Args:
+        wall: The caisson in its sea state.
+        height: H of the wave, in metres.
+        submerged_weight: W′, in kN/m.
+        friction: f, between the base and the mound.
+        force_factor: It multiplies the force, the uplift and their moments.
+
+    Returns:
+        The margin against sliding, f(W′ − U) − P in kN/m, and that against overturning, W′B/2 − MU − MP in kN·m/m.
+
+    References:
+        Takayama, Suzuki and Kawai (1994).
     """
     resisting, driving = _balance(wall, height, submerged_weight, friction, force_factor)
     return resisting[0] - driving[0], resisting[1] - driving[1]
@@ -45,9 +69,20 @@ def _balance(wall: Wall, height: Real, weight: Real, friction: Real, factor: Rea
 
 
 def design_width(wall: Wall, height: Real, *, unit_weight: Real, friction: Real, safety_factor: Real = 1.2) -> Array:
-    """The least width B at which both safety factors reach `safety_factor`. `wall.width` is ignored.
+    """Size a rectangular caisson by the safety-factor method.
 
-    It is infinite where the uplift outweighs the caisson, for then no width will do.
+    Args:
+        wall: The caisson in its sea state. Its width is ignored.
+        height: H of the design wave, in metres.
+        unit_weight: Of the whole section in air, in kN/m³.
+        friction: f, between the base and the mound.
+        safety_factor: Against both sliding and overturning.
+
+    Returns:
+        The least width B that meets it, in metres. It is infinite where the uplift outweighs the caisson.
+
+    References:
+        Goda (2010), Random Seas and Design of Maritime Structures.
     """
     # The sliding factor is proportional to B and the overturning factor to B².
     unit = wall._replace(width=jnp.ones_like(wall.width))

@@ -10,18 +10,23 @@ from namiyoke.constants import GRAVITY
 
 
 class Stone(NamedTuple):
-    """A spherical stone's surroundings. Densities are in t/m³."""
+    """A spherical cover stone's material and surroundings.
+
+    Args:
+        density: Of the stone, in t/m³.
+        water_density: In t/m³.
+        slope: Of the bed, which rises shoreward: rise over run.
+        drag: The coefficient CD.
+        lift: The lift over the drag, Fz/Fx.
+        buoyancy: If false, the weight is that in air, as the paper prints it.
+    """
 
     density: Real = 2.65
     water_density: Real = 1.0
     slope: Real = 0.0
-    """Of the bed, which rises shoreward: rise over run."""
     drag: Real = 0.7
-    """CD."""
     lift: Real = 0.0
-    """Fz/Fx."""
     buoyancy: Real = True
-    """If false, the weight is that in air, as the paper prints it."""
 
     def gravity(self) -> Array:
         """The weight over the mass, in m/s²."""
@@ -36,10 +41,20 @@ class Stone(NamedTuple):
 
 
 def force_balance(stone: Stone, diameter: Real, resistance: Real, velocity: Real, direction: Real = 1.0) -> Array:
-    """The margin against moving, over the weight, at the `velocity` amplitude and the `resistance` coefficient f.
+    """The limit state of a cover stone, as the balance of its drag, lift, weight and resistance along the bed.
 
-    `direction` k is +1 for a shoreward flow that drives the stone up the slope, and −1 for a seaward one that drives it
-    down. A stone that has lifted off has a margin of 0 or less.
+    Args:
+        stone: Its material and surroundings.
+        diameter: D, in metres.
+        resistance: The coefficient f, the tangent of the tilt at which it rolls off.
+        velocity: The amplitude U, in m/s.
+        direction: k is +1 for a shoreward flow that drives it up the slope, and −1 for a seaward one.
+
+    Returns:
+        The margin against moving, over the weight. It is 0 or less for a stone that has lifted off.
+
+    References:
+        Araki, Fujiwara and Deguchi, eqs. 5 to 8.
     """
     along, pressing = stone.forces(diameter, direction * velocity)
     margin = resistance * pressing - direction * along

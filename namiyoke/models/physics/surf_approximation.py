@@ -8,7 +8,20 @@ from namiyoke.models.physics.shoaling import shuto_shoaling
 
 
 def approximate_heights(offshore_height: Real, depth: Real, steepness: Real, slope: Real) -> tuple[Array, Array]:
-    """H1/3 and Hmax at `depth` (tide included), for a wave of `steepness` H0/L0 on a seabed of `slope`."""
+    """The wave heights in the surf zone, by Goda's approximate formulas.
+
+    Args:
+        offshore_height: H0, the equivalent deep-water significant height, in metres.
+        depth: h with the tide, in metres.
+        steepness: H0/L0.
+        slope: Of the seabed, rise over run.
+
+    Returns:
+        H1/3 and Hmax, in metres.
+
+    References:
+        Goda (2010), Random Seas and Design of Maritime Structures.
+    """
     relative_depth = depth * steepness / offshore_height
     shoaled = shuto_shoaling(relative_depth, steepness) * offshore_height
     shore = steepness**-0.38 * jnp.exp(20 * slope**1.5)

@@ -67,7 +67,18 @@ def _spacing(steepness: Real) -> Array:
 
 @jax.jit
 def surf_zone(steepness: Real, slope: Real) -> SurfZone:
-    """Tabulate the surf zone for a scalar deep-water `steepness` H0/L0 and seabed `slope` (0.02 for 1/50)."""
+    """Goda's model of random waves that break on a plane beach, with shoaling, set-up and surf beat.
+
+    Args:
+        steepness: H0/L0, a scalar.
+        slope: Of the seabed, a scalar: 0.02 for 1/50.
+
+    Returns:
+        A table in h/H0, which gives H1/3, Hmax, the set-up and the distribution of heights at any depth.
+
+    References:
+        Goda (1975), Report of the Port and Harbour Research Institute 14(3), 59-106.
+    """
     depth = SHALLOWEST * jnp.exp(_spacing(steepness) * (jnp.arange(_POINTS) - 1.0))  # in units of H0, as are all here
     relative_depth = depth * steepness
     shoaling = shuto_shoaling(relative_depth, steepness)

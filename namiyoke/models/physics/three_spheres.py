@@ -22,13 +22,35 @@ _SIDES = (1.0, -1.0)  # shoreward and seaward
 
 
 def contact_angle(top: Real, neighbour: Real, other: Real) -> Array:
-    """α at the `neighbour`, in radians, from the three diameters. It is 30° for equal ones."""
+    """The pivoting angle of a sphere that rests on two touching spheres.
+
+    Args:
+        top: The diameter of the stone that may move.
+        neighbour: That of the stone over which it would roll.
+        other: That of its other support.
+
+    Returns:
+        α, from the bed's normal to the line of centres, in radians. It is 30° for equal diameters.
+    """
     near, far, base = top + neighbour, top + other, neighbour + other
     return jnp.arcsin((near**2 + base**2 - far**2) / (2 * near * base))
 
 
 def tilt_angle(top: Real, neighbour: Real, other: Real, rolling_friction: Real) -> Array:
-    """φ, the tilt of the bed at which the stone rolls over the `neighbour`: tan(φ − α) = μ. It is held at 85°."""
+    """A tilt test of the three-sphere model: the bed's angle φ at which the stone rolls, with tan(φ − α) = μ.
+
+    Args:
+        top: The diameter of the stone that may move.
+        neighbour: That of the stone over which it would roll.
+        other: That of its other support.
+        rolling_friction: μ.
+
+    Returns:
+        φ in radians, held at 85°.
+
+    References:
+        Araki, Fujiwara and Deguchi, eqs. 9 to 11.
+    """
     return jnp.minimum(contact_angle(top, neighbour, other) + jnp.arctan(rolling_friction), _STEEPEST_TILT)
 
 
@@ -71,11 +93,25 @@ def rolls_over(
     waves: int | Array = 2,
     steps: int | Array = 400,
 ) -> Array:
-    """Whether the stone passes over a neighbour, or lifts off, in a sinusoidal flow of amplitude `velocity`.
+    """Roll a sphere over its two supports in a sinusoidal flow, by fourth-order Runge-Kutta.
 
-    It takes `steps` steps of fourth-order Runge-Kutta in each of the `waves`. Rolling `friction` can hold the stone at
-    rest part of the way up. One that falls back keeps to its neighbour, and stops in its seat. The result is
-    true or false, so it has no derivative; `starting_margins` has.
+    Rolling friction can hold the stone at rest part of the way up. One that falls back keeps to its neighbour, and
+    stops in its seat.
+
+    Args:
+        stone: Its material and surroundings.
+        diameters: Of the top, the shoreward and the seaward stone, in metres.
+        friction: μ, against rolling.
+        velocity: The flow's amplitude, in m/s.
+        period: The flow's, in seconds.
+        waves: How many periods to simulate.
+        steps: In each period.
+
+    Returns:
+        Whether it passes over a neighbour, or lifts off. That is true or false, so it has no derivative.
+
+    References:
+        Araki, Fujiwara and Deguchi, eqs. 9 to 11.
     """
     stone, diameters, friction, velocity, period = jax.lax.stop_gradient((stone, diameters, friction, velocity, period))
     top, shoreward, seaward = diameters

@@ -59,7 +59,9 @@ def fit(
     sector: tuple[float, float] | str | None = None,
     seed: int = 0,
 ) -> FitResult:
-    """Fit a storm's distribution to a record, after quality control.
+    """Fit an extreme-value distribution to the storms of a record, after quality control.
+
+    A continuous series is declustered into peaks over a threshold. Storm peaks and annual maxima need no more.
 
     Args:
         record: Anything that `read_record` takes or gives, or the peaks themselves.
@@ -73,7 +75,13 @@ def fit(
         threshold: The peaks above it are fitted. For a series it is by default a high percentile.
         separation: The hours below the threshold that end a storm.
         return_periods: More to report, in years.
-        column: As in `read_record`, like `wind`, `missing`, `dates`, `direction`, `point` and `bad_flags`.
+        column: As in `read_record`.
+        wind: As in `read_record`.
+        missing: As in `read_record`.
+        dates: As in `read_record`.
+        direction: As in `read_record`.
+        point: As in `read_record`.
+        bad_flags: As in `read_record`.
         keep: What quality control must leave in: "flagged", "spike", "stuck", "steep" or "all"; or the readings of a
             time, a day or a span such as "2020-01-30..2020-02-02".
         drop: The times, days or spans whose readings are removed as well.
@@ -82,6 +90,10 @@ def fit(
 
     Returns:
         The distribution, its return values, what was `removed`, and the `draws` that `run(case, waves=fit)` takes.
+
+    References:
+        Goda (2010), Random Seas and Design of Maritime Structures.
+        Coles (2001), An Introduction to Statistical Modeling of Extreme Values.
     """
     method, seed = choose("method", fold(method).lower(), list(METHODS)), checked(seed, 0.5, FEWEST_SAMPLES, None)[0]
     distribution = distribution and choose("distribution", fold(distribution).lower(), list(DISTRIBUTIONS))

@@ -24,7 +24,7 @@ lint: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/mkdocs build --strict
-	@echo "Open site/index.html. Search needs a server: $(BIN)/mkdocs serve"
+	@echo "The manual is in site/index.html"
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/commands.py
@@ -39,6 +39,7 @@ bench: $(VENV)/.installed-bench
 pages: $(VENV)/.installed
 	$(BIN)/namiyoke reproduce --out docs/reference
 	$(BIN)/python benchmarks/sampling_page.py
+	$(BIN)/python benchmarks/tutorial_pages.py
 	$(BIN)/python benchmarks/pictures.py
 
 $(BIN)/python:

@@ -1,6 +1,5 @@
 site_name: namiyoke
 site_description: Probabilistic design of breakwaters on JAX and NumPyro
-use_directory_urls: false  # so that the pages also open as files
 exclude_docs: |
   /hooks/
   /reference/reproduce.*
@@ -21,6 +20,8 @@ theme:
     - search.highlight
 extra:
   generator: false
+  polyfills:
+    - iframe-worker.js  # in place of the one that the offline plugin would fetch
 extra_css:
   - manual.css
 
@@ -37,6 +38,7 @@ hooks:
   - docs/hooks/reference.py
 
 plugins:
+  - offline  # the pages and their search also work when opened as files
   - search:
       separator: '[\s\-_.,:;/()\[\]]+'
   - mkdocstrings:
@@ -63,9 +65,10 @@ markdown_extensions:
   - tables
   - toc:
       permalink: true
+      toc_depth: 2
 
 nav:
-  - index.md
+  - Home: index.md
   - Tutorials:
       - tutorials/design-point.md
       - tutorials/sampling.md
@@ -85,7 +88,9 @@ nav:
           - how-to/choose-a-method.md
           - how-to/own-sampler.md
           - how-to/own-study.md
+      - Computing:
           - how-to/long-runs.md
+          - how-to/cluster.md
   - Theory:
       - Models:
           - theory/waves.md

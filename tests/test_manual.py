@@ -115,7 +115,7 @@ def test_every_key_is_in_the_manual_or_the_template(study):
 @pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *PAGES], ids=name_of)
 def test_links(page):
     prose = re.sub(r"(?s)```.*?```|<!--.*?-->|\$\$.*?\$\$", "", page.read_text("utf-8"))
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", prose):
+    for target, anchor in re.findall(r'\]\(([^)#: ]*)#?([^): ]*)(?: ".*?")?\)', prose):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:

@@ -44,7 +44,7 @@ def page(study: str) -> str:
     document = schema.model_json_schema()
     tables = list(dict.fromkeys(["", *map(_table_of, meaning)]))
     parts = [
-        f"# Keys of `{study}`",
+        f"---\nhide: [toc]\n---\n\n# Keys of `{study}`",
         f"`namiyoke init {study}` prints a case. A key with an empty default may be left out. One that is required "
         "within an optional table is needed only if that table is given.",
     ]

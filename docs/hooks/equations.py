@@ -20,9 +20,16 @@ def on_page_content(content: str, *, page: Any, **_: Any) -> str:
         mathml = convert(latex, display="block" if tag == "div" else "inline")
         if unknown := re.search(r"\\[A-Za-z]+", mathml):
             _log.warning("%s: %s is not known, in the equation %s", page.file.src_uri, unknown[0], latex.strip())
-        return f'<{tag} class="equation">{mathml}</{tag}>'
+        return f'<{tag} class="equation">{_spaced_as_in_tex(mathml)}</{tag}>'
 
     content = _MARKED.sub(rendered, content)
     if stray := re.search(r".{0,40}\$.{0,40}", _CODE.sub("", content)):
         _log.warning("%s: an equation was not recognised, at %r", page.file.src_uri, stray[0])
     return content
+
+
+def _spaced_as_in_tex(mathml: str) -> str:
+    """A browser spaces a solidus, ∂, ∇ and a leading minus as it does a plus, and stretches every norm's bars."""
+    tight = '<mo lspace="0" rspace="0" stretchy="false">'
+    mathml = re.sub(r"<mo[^>]*>(?=&#x0(002F|2202|2207|2016);)", tight, mathml)
+    return re.sub(r"(&#x000(?:28|3D|5B|2C);</mo>)<mo>(?=&#x02212;)", rf"\1{tight}", mathml)

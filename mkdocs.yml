@@ -46,6 +46,9 @@ plugins:
         python:
           paths: [.]
           options:
+            docstring_options:  # Griffe does not see the arguments of a named tuple
+              warn_missing_types: false
+              warn_unknown_params: false
             docstring_section_style: list
             filters: ["!^_"]
             members_order: source

@@ -46,6 +46,7 @@ class Caisson(Table):
     width: Size | None = None
     safety_factor: Annotated[float, Field(ge=0.1, le=10), Setting(sizes="caisson.width")] = 1.2
     design_waves: Literal["full", "approximate"] = "full"
+    cover: Literal["none", "blocks"] = "none"
     unit_weight: Annotated[float, Field(gt=0, le=100), Unit("kN/m³")] | None = None
     materials: Materials = Materials()
 
@@ -71,14 +72,6 @@ class Caisson(Table):
                 f"must be above sea water's {SEA_UNIT_WEIGHT:.1f} kN/m³",
             )
         return self
-
-    def check_crest(self, level: float, name: str) -> None:
-        """Raise `Conflict` if the crest is below the design water `level`, which the user knows as `name`."""
-        if self.crest_level is not None and self.crest_level < level:
-            raise Conflict(
-                "caisson.crest_level",
-                f"found {self.crest_level:g}, which is under water; must be at least {name}, {level:g}",
-            )
 
 
 class CaissonCase(LifetimeCase):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from namiyoke.cases.schema import Factor, Setting, Table, Unit, table_type
+from namiyoke.cases.sea_tables import UncertainRise
 from namiyoke.files.headings import fold
 
 Tables = TypeVar("Tables", bound=Table)
@@ -67,8 +68,9 @@ def inputs(case: Table) -> dict[str, float]:
 
 
 def drawn_once(case: Table) -> tuple[str, ...]:
-    """The names of the factors that keep one value for a structure's whole life."""
-    return tuple(key.rpartition(".")[2] for key, x in values_of(case) if isinstance(x, Factor) and x.drawn == "once")
+    """The names of the random variables that keep one value for a structure's whole life."""
+    variables = ((key, x) for key, x in values_of(case) if isinstance(x, Factor | UncertainRise))
+    return tuple(key.rpartition(".")[2] for key, variable in variables if variable.drawn == "once")
 
 
 def changed(table: Tables, values: Mapping[str, Any]) -> Tables:

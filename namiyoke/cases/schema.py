@@ -155,20 +155,47 @@ class Factor(Table):
     def _one_scatter(self) -> Self:
         if self.cov is not None and self.std is not None:
             raise Conflict("std", "give cov or std, not both")
+        self._check_scatter()
+        return self
+
+    def _check_scatter(self) -> None:
         if self.deviation > self.bias:
             raise Conflict("std", f"found {self.std}; must be at most the bias, {self.bias}")
-        return self
+
+    @property
+    def average(self) -> float:
+        """The mean of the variable that the model draws."""
+        return self.bias
 
     @property
     def deviation(self) -> float:
         """The standard deviation, however it was given."""
-        return self.std if self.std is not None else self.bias * (0.0 if self.cov is None else self.cov)
+        return self.std if self.std is not None else self.average * (0.0 if self.cov is None else self.cov)
 
 
 class WaveFactor(Factor):
     """A factor that is by default drawn for each wave."""
 
     drawn: Literal["wave", "once"] = "wave"  # type: ignore[assignment]
+
+
+class Coefficient(Factor):
+    """A formula's coefficient, by default with one value for a structure's whole life.
+
+    Its mean is `mean` times `bias`, and its `std` is in the unit of the mean.
+    """
+
+    mean: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    bias: Annotated[float, Field(ge=0.05, le=5)] = 1.0
+    drawn: Literal["storm", "once"] = "once"
+
+    def _check_scatter(self) -> None:
+        if self.mean is not None and self.deviation > self.average:
+            raise Conflict("std", f"found {self.std}; must be at most the mean, {self.average:g}")
+
+    @property
+    def average(self) -> float:
+        return self.bias * (self.mean or 1.0)
 
 
 Schema = TypeVar("Schema", bound=Case)
@@ -193,9 +220,13 @@ def dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def value_keys(schema: type[Table]) -> list[str]:
-    """Every dotted key that takes a value, and not a table."""
-    keys = list(_keys(schema))
-    return [".".join(key) for key in keys if not any(other[:-1] == key for other in keys)]
+    """Every dotted key that takes a value. One that takes a number or a table is listed, and so are the table's."""
+    keys = []
+    for name, field in schema.model_fields.items():
+        inner = table_type(field.annotation)
+        within = [f"{name}.{key}" for key in value_keys(inner)] if inner else []
+        keys += [name, *within] if not within or float in get_args(field.annotation) else within
+    return keys
 
 
 def nearest(word: object, choices: list[str]) -> str | None:

@@ -3,9 +3,9 @@
 import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, field_validator, model_validator
 
-from namiyoke.cases.schema import METRES, Case, Conflict, Level, Positive, Size, Table, Unit
+from namiyoke.cases.schema import METRES, Case, Conflict, Level, Positive, Setting, Size, Table, Unit
 from namiyoke.files.headings import fold
 
 DESIGN_RETURN_PERIOD = 50
@@ -18,7 +18,9 @@ def _read_ratio(slope: Any) -> Any:
         ratio = re.fullmatch(r"1\s*[/:⁄]\s*(\d+\.?\d*)", re.sub(r",(?!\d{3}$)", ".", fold(slope)))
         if not ratio or not float(ratio[1]):
             retyped = re.search(r"\d:\d\d:|\d-\d\d-|[a-z]{3}-\d", slope.lower())
-            hint = ", which a spreadsheet keeps from becoming a date only in a cell formatted as text" * bool(retyped)
+            hint = ""
+            if retyped:
+                hint = ", which a spreadsheet keeps from becoming a date only in a cell formatted as text"
             raise ValueError(f'found {slope!r}; must be a number such as 0.02, or a ratio such as "1/50"{hint}')
         return 1 / float(ratio[1])
     return slope
@@ -75,10 +77,12 @@ class Storms(Extremes):
 
 
 class Seabed(Table):
-    """The depth at the structure, below the datum, and the slope in front of it."""
+    """The depth at the structure, below the datum, the slope in front of it, and the coefficients Kr and Kd."""
 
     depth: Size
     seabed_slope: BedSlope
+    refraction: Annotated[float, Field(ge=0.05, le=3)] = 1.0
+    diffraction: Annotated[float, Field(ge=0.05, le=3)] = 1.0
 
 
 class TidalSite(Seabed):
@@ -87,14 +91,74 @@ class TidalSite(Seabed):
     tide_range: Annotated[float, Field(ge=0, le=20), METRES] = 0.0
 
 
+def check_crest(key: str, crest: float | None, level: float, name: str) -> None:
+    """Raise `Conflict` if the `crest` at that `key` is below the design water `level`, known to the user as `name`."""
+    if crest is not None and crest < level:
+        raise Conflict(key, f"found {crest:g}, which is under water; must be at least {name}, {level:g}")
+
+
+Rise = Annotated[float, Field(ge=-100, le=1000), METRES]
+
+
+class UncertainRise(Table):
+    """A normal rise of the sea, with one value for a structure's whole life."""
+
+    mean: Rise
+    std: Annotated[float, Field(ge=0, le=1000), METRES] = 0.0
+
+    @property
+    def drawn(self) -> str:
+        """As a factor's key of that name."""
+        return "once" if self.std else "never"
+
+
+_CERTAIN_RISE: TypeAdapter[float] = TypeAdapter(Rise, config=ConfigDict(strict=True, allow_inf_nan=False))
+
+
+class Climate(Table):
+    """How far the sea has risen by the end of the life, and by what fraction the offshore heights have grown."""
+
+    sea_level_rise: Annotated[float | UncertainRise, METRES] = 0.0
+    wave_growth: Annotated[float, Field(ge=-0.9)] = 0.0
+
+    @field_validator("sea_level_rise", mode="wrap")
+    @classmethod
+    def _number_or_table(cls, given: Any, _: Any) -> float | UncertainRise:
+        """Pydantic would try both forms, and report a fault for each."""
+        if isinstance(given, dict | UncertainRise):
+            return UncertainRise.model_validate(given)
+        return _CERTAIN_RISE.validate_python(given)
+
+    @field_validator("wave_growth")
+    @classmethod
+    def _a_fraction(cls, growth: float) -> float:
+        if growth > 2:
+            raise ValueError(f"found {growth:g}; it is a fraction, at most 2. For {growth:g}% write {growth / 100:g}")
+        return growth
+
+    @property
+    def rise(self) -> UncertainRise:
+        """Whichever way it was given."""
+        given = self.sea_level_rise
+        return given if isinstance(given, UncertainRise) else UncertainRise.model_construct(mean=given, std=0.0)
+
+    @property
+    def changes(self) -> bool:
+        """Whether there is any trend."""
+        return bool(self.rise.mean or self.rise.std or self.wave_growth)
+
+
 class LifetimeCase(Case):
     """A structure that meets storms for a number of years."""
 
     MOST_STORMS: ClassVar[int] = 100_000
 
     lifetime: Annotated[Positive, Unit("years")] = 50.0
+    design_return_period: Annotated[float, Field(gt=0, le=1e5), Unit("years"), Setting()] = float(DESIGN_RETURN_PERIOD)
     waves: Storms
     site: Seabed
+    surge: Extremes | None = None
+    climate: Climate = Climate()
 
     @property
     def storms(self) -> float:
@@ -108,5 +172,11 @@ class LifetimeCase(Case):
                 "lifetime",
                 f"found {self.lifetime:g} years, or {self.storms:g} storms at waves.rate; "
                 f"must hold from 1 to {self.MOST_STORMS:,} storms",
+            )
+        if self.design_return_period * self.waves.rate <= 1:
+            raise Conflict(
+                "design_return_period",
+                f"found {self.design_return_period:g}, which every storm reaches at waves.rate; "
+                f"must be above {1 / self.waves.rate:g} years",
             )
         return self

@@ -10,7 +10,9 @@ from jax import Array
 
 from namiyoke.arrays import Real, positive_root
 from namiyoke.models import physics
-from namiyoke.models.factors import FLOOR, Factor, Life, positive_factor, tide
+from namiyoke.models.exposure import TODAY, Epoch, Exposure
+from namiyoke.models.factors import Factor, Life
+from namiyoke.models.slope_sea import sea_state
 from namiyoke.probability.effects import Markov
 from namiyoke.probability.lifetime import Lifetime
 
@@ -24,7 +26,7 @@ class Armor(NamedTuple):
     offshore: Any
     """The distribution of a storm's offshore significant height H0."""
     design_height: Real
-    """The 50-year H0."""
+    """H0 of the wave that sizes the blocks."""
     surf: physics.SurfZone
     depth: Real
     tide_range: Real
@@ -36,6 +38,7 @@ class Armor(NamedTuple):
     floor: Any
     """Whether an increment is held at 0 or more. If not, only the damage itself is."""
     uncertainty: dict[str, Factor]
+    exposure: Exposure = Exposure()
 
 
 class Storm(NamedTuple):
@@ -48,13 +51,10 @@ class Storm(NamedTuple):
     """In the damage that it does."""
 
 
-def storm(armor: Armor) -> Storm:
+def storm(armor: Armor, epoch: Epoch = TODAY) -> Storm:
     """Draw one storm's five variables, the `STORM_VARIABLES`."""
-    offshore = jnp.maximum(numpyro.sample("offshore_height", armor.offshore), FLOOR * armor.design_height)
-    offshore = offshore * positive_factor("offshore_accuracy", armor.uncertainty)
-    height = armor.surf.significant_height(offshore, armor.depth + tide(armor.tide_range))
-    height = height * positive_factor("wave_accuracy", armor.uncertainty)
-    return Storm(offshore, height, jnp.asarray(numpyro.sample("damage_noise", dist.Normal(0.0, 1.0))))
+    sea = sea_state(armor, epoch)
+    return Storm(sea.offshore_height, sea.height, jnp.asarray(numpyro.sample("damage_noise", dist.Normal(0.0, 1.0))))
 
 
 def after_storm(damage: Array, expected: Array, scatter: Real, noise: Array, floor: Any) -> Array:
@@ -70,8 +70,10 @@ def damage_after(armor: Armor, damage: Array, sea: Storm) -> Array:
 
 def lifetime(armor: Armor, life: Life) -> Lifetime:
     """The damage, as a Markov chain over the storms."""
+    trends = armor.exposure.trends
     return Lifetime(
-        storm=lambda *_: storm(armor),
+        structure=partial(trends.final_rise, life.once),
+        storm=lambda rise, age: storm(armor, trends.at(age, rise)),
         effects={"damage": Markov(partial(damage_after, armor), life.limits)},
         storms=life.storms,
         once=life.once,

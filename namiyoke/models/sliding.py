@@ -13,6 +13,7 @@ from numpyro.distributions import constraints
 from namiyoke.arrays import Real
 from namiyoke.models import physics
 from namiyoke.models.breakwater import Breakwater
+from namiyoke.models.exposure import TODAY, Epoch
 from namiyoke.models.factors import FLOOR, Life, positive_factor
 from namiyoke.models.physics.motion import moving_mass
 from namiyoke.models.physics.sizing import submerged_weight
@@ -38,6 +39,7 @@ class Storm(NamedTuple):
 
     wall: physics.Wall
     heights: physics.WaveHeights
+    significant_height: Array
     highest_height: Array
     """Hmax."""
     waves: Array
@@ -88,15 +90,16 @@ class SurfZoneHeight(dist.Distribution):
         return jnp.log(self.heights.density(value))
 
 
-def storm(breakwater: Breakwater) -> Storm:
+def storm(breakwater: Breakwater, epoch: Epoch = TODAY) -> Storm:
     """Draw one storm's seven variables, the `STORM_VARIABLES`, each in its physical unit."""
     b = breakwater
 
     def draw(name: str, nominal: Real) -> Array:
         return jnp.asarray(numpyro.sample(name, b.uncertainty[name].of(nominal)))
 
-    offshore_height = jnp.maximum(numpyro.sample("offshore_height", b.offshore), FLOOR * b.design_height)
-    tide = jnp.maximum(draw("tide", b.tide), (FLOOR - 1) * b.mound_depth)  # the mound stays under water
+    offshore_height, raised = b.exposure.storm(b.offshore, b.design_height, epoch)
+    offshore_height = offshore_height * b.exposure.sheltering
+    tide = jnp.maximum(draw("tide", b.tide) + raised, (FLOOR - 1) * b.mound_depth)  # the mound stays under water
     unit_weight = sum(b.materials[name][0] * draw(name, b.materials[name][1]) for name in STORM_VARIABLES[2:5])
     friction = positive_factor("friction", b.uncertainty, b.friction)
     wave_accuracy = positive_factor("wave_accuracy", b.uncertainty)
@@ -105,11 +108,13 @@ def storm(breakwater: Breakwater) -> Storm:
         offshore_height, tide, unit_weight, friction, wave_accuracy
     )
     depth = b.depth + tide
-    wall = b.wall(offshore_height, tide, b.surf.significant_height(offshore_height, depth))
+    significant_height = b.surf.significant_height(offshore_height, depth)
+    wall = b.wall(offshore_height, tide, significant_height)
     weight = jnp.maximum(unit_weight, FLOOR) * b.width * (b.base_depth + b.crest_level)
     return Storm(
         wall=wall,
         heights=b.surf.heights(offshore_height, depth),
+        significant_height=significant_height,
         highest_height=b.surf.highest_height(offshore_height, depth),
         waves=b.wave_count(offshore_height),
         wave_accuracy=wave_accuracy,
@@ -121,20 +126,28 @@ def storm(breakwater: Breakwater) -> Storm:
 
 def most_waves(breakwater: Breakwater) -> int:
     """The size of the waves' plate: the count in a storm so low that one in 10⁹ is lower."""
-    return int(breakwater.wave_count(from_standard(breakwater.offshore, -6.0)))
+    lowering = breakwater.exposure.sheltering * min(1 + breakwater.exposure.trends.growth, 1.0)
+    return int(breakwater.wave_count(lowering * from_standard(breakwater.offshore, -6.0)))
+
+
+def wave_height(sea: Storm) -> Array:
+    """Draw one wave's height."""
+    return jnp.asarray(numpyro.sample("wave_height", SurfZoneHeight(sea.heights)))
 
 
 def wave(breakwater: Breakwater, sea: Storm) -> tuple[Array, Array]:
     """Draw one wave's height and its force accuracy."""
-    height = numpyro.sample("wave_height", SurfZoneHeight(sea.heights))
-    force_accuracy = numpyro.sample("force_accuracy", breakwater.uncertainty["force_accuracy"].of())
-    return jnp.asarray(height), jnp.asarray(force_accuracy)
+    return wave_height(sea), jnp.asarray(
+        numpyro.sample("force_accuracy", breakwater.uncertainty["force_accuracy"].of())
+    )
 
 
 def lifetime(breakwater: Breakwater, life: Life, waves: int) -> Lifetime:
     """The sliding, summed over every wave of every storm. No storm has more than `waves` (see `most_waves`)."""
+    trends = breakwater.exposure.trends
     return Lifetime(
-        storm=lambda *_: storm(breakwater),
+        structure=partial(trends.final_rise, life.once),
+        storm=lambda rise, age: storm(breakwater, trends.at(age, rise)),
         wave=partial(wave, breakwater),
         waves=lambda sea: jnp.minimum(sea.waves, waves),
         most_waves=waves,

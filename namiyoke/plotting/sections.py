@@ -36,12 +36,18 @@ def caisson_section(case: Any, level: float, highest: float, shape: Mound) -> Fi
         (heel, -depth),
     ]
     panel.add_patch(Polygon(mound, facecolor=RUBBLE, **EDGE))
+    if caisson.cover == "blocks":
+        shoulder = -0.15 * (crest - top)
+        foot = shoulder - 4 / 3 * (crest + depth)
+        blocks = [(foot, -depth), (shoulder, crest), (0, crest), (0, -depth)]
+        panel.add_patch(Polygon(blocks, facecolor=CONCRETE, hatch="xx", zorder=0.95, **EDGE))
     panel.add_patch(Rectangle((0, base), width, crest - base, facecolor=CONCRETE, **EDGE))
     dimension(panel, (0, (crest + base) / 2), (width, (crest + base) / 2), f"{width:.2f} m")
     text_at(panel, width / 2, crest, f"crest {crest:+.2f}")
     text_at(panel, width / 2, base, f"base {base:+.2f}")
     text_at(panel, -caisson.berm_width / 2 - 2, top, f"berm {top:+.2f}")
     wave_mark(panel, 0.55 * panel.get_xlim()[0], level, highest, "Hmax")
+    risen_sea(panel, case, level)
     return framed(figure, panel, max(crest, level + highest / 2))
 
 
@@ -69,6 +75,14 @@ def framed(figure: Figure, panel: Any, top: float) -> Figure:
     panel.set(aspect="equal", ylim=(bottom, top), xlabel="from the wall (m)", ylabel="level (m)")
     figure.set_figheight(float(np.clip(0.7 + 7.6 * (top - bottom) / (right - left), 2.0, 7.0)))
     return figure
+
+
+def risen_sea(panel: Any, case: Any, level: float) -> None:
+    """The design water `level` at the end of the life, if the sea rises."""
+    if rise := case.climate.rise.mean:
+        panel.axhline(level + rise, color=COLOURS[0], linewidth=0.7, linestyle="--", zorder=0.9)
+        place, text = (panel.get_xlim()[1], level + rise), f"{level + rise:+.2f} in year {case.lifetime:g}"
+        panel.annotate(text, place, (-2, 3), textcoords="offset points", ha="right", fontsize=8, color=COLOURS[0])
 
 
 def wave_mark(panel: Any, x: float, level: float, height: float, name: str) -> None:

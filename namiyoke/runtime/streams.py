@@ -33,6 +33,7 @@ class Stream(IntEnum):
     AVERAGED_DRAWS = 11  # which draws of a posterior are run
     AVERAGED_RUNS = 12  # the seeds of those runs
     STRUCTURE_EFFECT = 13  # how a new structure differs from the population
+    RANGE_CHECK = 20  # the failures whose storms are held against the ranges of their formulas
 
 
 def check_seed(seed: int) -> int:

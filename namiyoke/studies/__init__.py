@@ -4,4 +4,4 @@ Such a folder has `case.py` with the `SCHEMA`, `study.py` with the `STUDY`, and 
 a case can be checked before JAX is imported.
 """
 
-BUILT_IN = ("sliding", "armor", "stability", "reef", "combination")
+BUILT_IN = ("sliding", "armor", "stability", "reef", "combination", "caisson", "rubble")

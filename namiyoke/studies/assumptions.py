@@ -7,5 +7,6 @@ DEFAULTS = (
 )
 STORMS = (
     "Storms are independent, come at a steady rate, and all have the steepness of the 50-year wave. Goda's (1975) "
-    "surf-zone model takes them to the structure over a plane seabed."
+    "surf-zone model takes them to the structure over a plane seabed. A surge takes the same quantile as its storm's "
+    "waves. A rise of the sea and a growth of the waves are linear in time, and the design wave is that of today."
 )

@@ -38,7 +38,8 @@ def read_storms(case: Any, observations: Observations, outcome: Column) -> tuple
 def in_storm(breakwater: Breakwater, storm: Any, **factors: Factor) -> Breakwater:
     """With the storm's offshore height and its width as known, and with other `factors`."""
     uncertainty = breakwater.uncertainty | factors
-    return breakwater._replace(offshore=dist.Delta(storm[0]), tide=storm[1], width=storm[2], uncertainty=uncertainty)
+    known = breakwater._replace(exposure=breakwater.exposure.observed(), uncertainty=uncertainty)
+    return known._replace(offshore=dist.Delta(storm[0]), tide=storm[1], width=storm[2])
 
 
 def biased(factor: Any, bias: Any) -> Factor:

@@ -39,25 +39,14 @@ class Derivatives(ABC):
 
     def __init__(self, case: Any) -> None:
         self.case, self.drawn_once = case, drawn_once(case)
-        self._columns: dict[str, np.ndarray] = {}
-
-    @abstractmethod
-    def numbers(self, case: Any) -> np.ndarray:
-        """Those of the model of a nearby case. The last is the number of storms in its life."""
-
-    @abstractmethod
-    def gradient(self, risk: int) -> np.ndarray:
-        """Of one risk in the `numbers`, with a row for each batch."""
 
     @abstractmethod
     def values(self, case: Any) -> np.ndarray:
         """Every risk of a nearby case, on the frozen numbers."""
 
+    @abstractmethod
     def slopes(self, risk: int, keys: Sequence[str]) -> np.ndarray:
         """The derivatives of one risk in the inputs at these dotted keys: shape (batches, keys)."""
-        jacobian = np.column_stack([self._column(key) for key in keys])
-        moved = jacobian.any(axis=1)  # a number that no input moves may have no derivative
-        return self.gradient(risk)[:, moved] @ jacobian[moved]
 
     def slope(self, risk: int, key: str) -> np.ndarray:
         """The derivative in one input, for each batch. A study may take a difference, and so compile no gradient."""
@@ -71,6 +60,27 @@ class Derivatives(ABC):
     def design_points(self) -> Sequence[Any]:
         """The most likely way to pass each limit, if the study finds those."""
         return ()
+
+
+class GradientDerivatives(Derivatives):
+    """Those whose slopes come from one gradient in the model's numbers."""
+
+    def __init__(self, case: Any) -> None:
+        super().__init__(case)
+        self._columns: dict[str, np.ndarray] = {}
+
+    @abstractmethod
+    def numbers(self, case: Any) -> np.ndarray:
+        """Those of the model of a nearby case. The last is the number of storms in its life."""
+
+    @abstractmethod
+    def gradient(self, risk: int) -> np.ndarray:
+        """Of one risk in the `numbers`, with a row for each batch."""
+
+    def slopes(self, risk: int, keys: Sequence[str]) -> np.ndarray:
+        jacobian = np.column_stack([self._column(key) for key in keys])
+        moved = jacobian.any(axis=1)  # a number that no input moves may have no derivative
+        return self.gradient(risk)[:, moved] @ jacobian[moved]
 
     def _column(self, key: str) -> np.ndarray:
         if key not in self._columns:

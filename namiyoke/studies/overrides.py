@@ -136,6 +136,8 @@ def _overridden(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
         *parents, last = key.split(".")
         table = tables
         for parent in parents:
+            if last in ("mean", "std") and isinstance(table.get(parent), int | float):  # a number is its own mean
+                table[parent] = {"mean": table[parent]}
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
                 return tables  # the base is at fault, and its check says how

@@ -48,6 +48,69 @@ class Plan(NamedTuple):
     """If that is a goal: the label of a risk, and the gap from a completed case, that risk and its derivative."""
 
 
+class Dimension(NamedTuple):
+    """One size of a section, at its dotted `key`. A search measures it in its longest `step`."""
+
+    key: str
+    start: float
+    low: float
+    high: float
+    step: float
+    is_logarithmic: bool = True
+
+    @property
+    def name(self) -> str:
+        """In a result."""
+        return self.key.rpartition(".")[2]
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it stays at its start."""
+        return self.low == self.high
+
+    def held(self) -> "Dimension":
+        """The same, with no room to move."""
+        return self._replace(low=self.start, high=self.start)
+
+    def place(self, value: float) -> float:
+        """In steps from the start."""
+        return (math.log(value / self.start) if self.is_logarithmic else value - self.start) / self.step
+
+    def value(self, place: np.ndarray) -> np.ndarray:
+        """The inverse of `place`."""
+        moved = self.start * np.exp(self.step * place) if self.is_logarithmic else self.start + self.step * place
+        return np.clip(moved, self.low, self.high)
+
+    def per_step(self, value: float) -> float:
+        """The derivative of the value in its place."""
+        return self.step * value if self.is_logarithmic else self.step
+
+
+class SectionPlan(NamedTuple):
+    """The design problem of a case with two sizes, which are traded against each other at the least cost."""
+
+    dimensions: tuple[Dimension, Dimension]
+    at: Callable[[Sequence[Any]], Any]
+    """The case at two sizes."""
+    cost: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    goals: Mapping[str, float]
+    helped_by: Mapping[str, int]
+    """By the name of each mode's risk, the index of the dimension that lowers it most."""
+    union: str
+    """The name of the risk of any of them."""
+    renamed: Mapping[int, str]
+    warnings: tuple[str, ...] = ()
+
+    def sizes_at(self, point: np.ndarray) -> list[np.ndarray]:
+        """The sizes at places along the last axis."""
+        return [item.value(point[..., k]) for k, item in enumerate(self.dimensions)]
+
+    def describe(self, point: np.ndarray) -> str:
+        """Such as "a width of 18 and a crest_level of 6.5"."""
+        pairs = zip(self.dimensions, self.sizes_at(point), strict=True)
+        return " and ".join(f"a {item.name} of {size:.4g}" for item, size in pairs)
+
+
 def by_goal(rows: Sequence[tuple[str, Estimate]], renamed: Mapping[int, str]) -> list[tuple[str, Estimate]]:
     """Labelled risks, under the names that a plan's goals use."""
     return [(renamed.get(index, label), risk) for index, (label, risk) in enumerate(rows)]

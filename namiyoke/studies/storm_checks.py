@@ -5,6 +5,7 @@ from jax import Array
 
 from namiyoke.arrays import Real
 from namiyoke.cases.sea_tables import LifetimeCase
+from namiyoke.models.exposure import Exposure
 from namiyoke.models.factors import FLOOR
 from namiyoke.probability.marginals import Marginal
 
@@ -18,15 +19,16 @@ _LESSER_SCORE = -1.1015
 _FEW_STORMS = 3  # a year
 
 
-def lesser_storm(offshore: Marginal, design_height: Real) -> Array:
-    """The offshore height of a storm that annual maxima leave out in most years."""
-    return jnp.maximum(offshore.from_standard(_LESSER_SCORE), FLOOR * design_height)
+def compared_storms(offshore: Marginal, fifty_year_height: Real, exposure: Exposure) -> Array:
+    """The equivalent deep-water heights of a storm that annual maxima mostly leave out, and of the 50-year one."""
+    lesser = jnp.maximum(offshore.from_standard(_LESSER_SCORE), FLOOR * fifty_year_height)
+    return jnp.stack([lesser, fifty_year_height]) * exposure.sheltering
 
 
 def omitted_storms(case: LifetimeCase, share: float, most: float) -> list[str]:
     """A warning if the case has about one storm a year, and those that it leaves out would add to the risk.
 
-    At the structure, the `lesser_storm` is `share` times as high as the 50-year one. It counts above the share `most`.
+    At the structure, the lesser storm is `share` times as high as the 50-year one. It counts above the share `most`.
     """
     if case.waves.rate >= _FEW_STORMS or share <= most:
         return []

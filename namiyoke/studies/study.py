@@ -21,7 +21,7 @@ from namiyoke.studies.generic import declaration
 from namiyoke.studies.generic.derivatives import LifetimeDerivatives
 from namiyoke.studies.generic.result import ANY_FAILURE, result_of
 from namiyoke.studies.observations import Column
-from namiyoke.studies.sizing import Plan, pathwise_gaps
+from namiyoke.studies.sizing import Plan, SectionPlan, pathwise_gaps
 
 CaseT = TypeVar("CaseT", bound=Case)
 
@@ -130,7 +130,7 @@ class Study(Generic[CaseT]):
         found = found._replace(fault=result.reason)
         return LifetimeDerivatives(prepared.case, self.parameters, prepared.simulator, found, result.rows(), seed, stop)
 
-    def plan(self, case: Any, seed: int, stop: Stop) -> Plan:
+    def plan(self, case: Any, seed: int, stop: Stop) -> Plan | SectionPlan:
         """The design problem of a case that has a `target`."""
         prepared = self.prepare(case)
         # A limit may follow from the size, so a goal is named by its mode alone.
@@ -156,6 +156,10 @@ class Study(Generic[CaseT]):
             goals=goals,
             renamed=renamed,
         )
+
+    def near(self, prepared: Any, frozen: Any) -> Any:
+        """A prepared case in a search, with whatever the `derivatives` at the step before (if any) can spare it."""
+        return prepared
 
     def calibration(self) -> Calibration | None:
         """How it learns from observations, if it does."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from namiyoke.cases.schema import Table
+from namiyoke.cases.schema import Factor, Table
 from namiyoke.models.factors import FLOOR
 
 LONGEST_PERIOD = 25.0
@@ -30,10 +30,15 @@ def outside(ranges: Iterable[Range]) -> tuple[str, ...]:
     """A warning for each value that is outside its range."""
     return tuple(
         f"{key}: {what}, {value:.{6 if low <= float(f'{value:.3g}') <= high else 3}g}, is outside the range "
-        f"{f'{low:g} to {high:g}' if high < math.inf else f'{low:g} and above'} of {subject}. {advice}"
+        f"{range_words(low, high)} of {subject}. {advice}"
         for key, what, value, low, high, subject, advice in ranges
         if not low <= value <= high
     )
+
+
+def range_words(low: float, high: float) -> str:
+    """Such as "1.5 to 6"."""
+    return f"{low:g} to {high:g}" if high < math.inf else f"{low:g} and above"
 
 
 def wave_height_range(key: str, height: float) -> Range:
@@ -51,7 +56,7 @@ def scatter_range(key: str, cov: float) -> Range:
 def factor_ranges(uncertainty: Table, exempt: Collection[str] = ()) -> list[Range]:
     """For each factor of a case's `uncertainty` table, but those that may be negative."""
     return [
-        scatter_range(f"uncertainty.{name}", factor.deviation / factor.bias)
+        scatter_range(f"uncertainty.{name}", factor.deviation / factor.average)
         for name, factor in uncertainty
-        if name not in exempt
+        if isinstance(factor, Factor) and name not in exempt
     ]

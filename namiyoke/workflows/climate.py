@@ -83,7 +83,7 @@ class Climate:
             from namiyoke.studies.offshore import design_sea
 
             # The period is that of the best fit's 50-year wave. A higher wave is longer, whichever climate it is of.
-            central |= {"waves.steepness": float(design_sea(case).surf.steepness), "waves.period": None}
+            central |= {"waves.steepness": design_sea(case).steepness, "waves.period": None}
         exceedances = np.array([0.5, 0.05, 0.005]) / max(rate / 2, 1)
         levels = location[:, None] + scale[:, None] * reduced(self.family, shape[:, None], exceedances)
         return {"waves.shape": shape, "waves.scale": scale, "waves.location": location}, central, levels

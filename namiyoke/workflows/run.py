@@ -76,6 +76,11 @@ class Options:
     def __post_init__(self) -> None:
         checked(self.seed, self.target_cov, FEWEST_SAMPLES if self.max_samples is None else self.max_samples, None)
 
+    @property
+    def is_averaged(self) -> bool:
+        """Whether the estimates are means over draws."""
+        return self.posterior is not None or (self.waves is not None and self.waves.draws is not None)
+
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must share with them."""
         drawn = {

@@ -18,6 +18,7 @@ import namiyoke as ny
 from namiyoke.models.sliding import STORM_VARIABLES
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import stream_key
+from namiyoke.sampling.lifetime.periods import Periods
 from namiyoke.studies.section import prepare
 from namiyoke.studies.sliding import conditional, crude, wave_by_wave
 from namiyoke.studies.sliding.storm_integrals import Integrator
@@ -114,7 +115,7 @@ def test_the_single_precision_screen_loses_no_wave(name):
 def test_refining_the_rule_moves_nothing_from_a_centimetre_to_ten_metres(example):
     """The same storms under the default rule, and with 8 times the nodes and twice the terms, averaged over seeds."""
     section = prepare(ny.load_case(case(example, limits__sliding=[0.01, 0.3, 10.0])))
-    integrator, results = Integrator(section.breakwater, (0.01, 0.3, 10.0)), LifeResults(1.0, 50.0, 3)
+    integrator, results = Integrator(section.breakwater, (0.01, 0.3, 10.0)), LifeResults(1.0, Periods((50.0,)), 3)
     proposal, _ = conditional._proposal(integrator, results, len(STORM_VARIABLES))
 
     def risk(rule, seed):

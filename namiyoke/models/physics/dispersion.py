@@ -51,3 +51,8 @@ def sech(x: Real) -> Array:
     """1/cosh x, without overflow."""
     decay = jnp.exp(-jnp.abs(x))
     return 2 * decay / (1 + decay**2)
+
+
+def surf_similarity(height: Real, period: Real, cot_slope: Real) -> Array:
+    """ξ = tan α/√(H/L0), Iribarren's number."""
+    return jnp.sqrt(deep_water_length(period) / height) / cot_slope

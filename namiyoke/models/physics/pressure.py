@@ -26,6 +26,8 @@ class Wall(NamedTuple):
     """(hb − d)/3hb, of α2."""
     impulsive_factor: Array
     """αI1, the part of αI that the mound's shape sets."""
+    covered: Real = 0.0
+    """1 if the wall is fully covered with wave-dissipating blocks, and otherwise 0."""
 
 
 class Pressure(NamedTuple):
@@ -69,12 +71,28 @@ def wall(
     width: Real,
     slope: Real,
     angle: Real = 0.0,
+    covered: Real = False,
 ) -> Wall:
     """Prepare Goda's formula for one sea state.
 
-    `depth` h, `base_depth` h′ and `mound_depth` d (over the armour) are below the water level, and `crest_height` hc
-    is above it. `significant_height` H1/3 sets the depth hb at five heights seaward. `angle` β is in degrees from
-    the wall's normal, and is used as given.
+    Args:
+        period: The significant period, in seconds.
+        significant_height: H1/3 at the wall. It sets the depth hb at five heights seaward.
+        depth: h, of the seabed below the water level.
+        base_depth: h′, of the caisson's base below the water level.
+        mound_depth: d, of the mound's armour below the water level.
+        crest_height: hc, above the water level.
+        berm_width: Of the mound in front of the wall.
+        width: B, of the caisson.
+        slope: Of the seabed, as rise over run.
+        angle: β, in degrees from the wall's normal. It is used as given.
+        covered: Whether the wall is fully covered with wave-dissipating blocks.
+
+    Returns:
+        All of the formula that does not depend on the wave's height, for `goda_pressure`.
+
+    References:
+        Goda (1974); Takahashi, Tanimoto and Shimosako (1990, 1994).
     """
     k = wave_number(period, depth)
     seaward_depth = depth + 5 * slope * significant_height
@@ -100,18 +118,33 @@ def wall(
             1 - base_depth / depth * (1 - sech(k * depth)),
             (seaward_depth - mound_depth) / (3 * seaward_depth),
             sech(delta_1) * jnp.where(delta_2 <= 0, jnp.cos(delta_2), root_sech),
+            1.0 * covered,
         )
     )
 
 
 def goda_pressure(wall: Wall, height: Real) -> Pressure:
-    """The pressures and loads of one wave of `height` H ≥ 0."""
+    """The pressures and loads of one wave on an upright wall, by Goda's formula with the impulsive coefficient.
+
+    On a wall that is covered with blocks α* = 0, and λ = 1.2 − (2/3)·H/h, held from 0.8 to 1, multiplies η*, p1 and pu.
+
+    Args:
+        wall: From `wall`.
+        height: H, of the wave, 0 or more.
+
+    Returns:
+        The pressures, the force and the uplift, and their moments about the heel.
+
+    References:
+        Goda (1974); Takahashi, Tanimoto and Shimosako (1990, 1994).
+    """
     relative_height = jnp.maximum(height / wall.mound_depth, 1e-12)
     alpha_2 = jnp.minimum(wall.mound_factor * relative_height**2, 2 / relative_height)
     alpha_impulsive = jnp.minimum(relative_height, 2) * wall.impulsive_factor
-    alpha_star = jnp.maximum(alpha_2, alpha_impulsive)
+    alpha_star = jnp.where(wall.covered, 0.0, jnp.maximum(alpha_2, alpha_impulsive))
+    damping = jnp.where(wall.covered, jnp.clip(1.2 - 2 / 3 * height / wall.depth, 0.8, 1.0), 1.0)
 
-    head = (1 + wall.cos_angle) / 2 * height
+    head = (1 + wall.cos_angle) / 2 * height * damping
     reach = 1.5 * head
     wetted = jnp.minimum(reach, wall.crest_height)
     crest_share = 1 - wetted / jnp.maximum(reach, 1e-12)

@@ -58,6 +58,12 @@ def stability_margins(
     return resisting[0] - driving[0], resisting[1] - driving[1]
 
 
+def base_reaction(wall: Wall, height: Real, submerged_weight: Real, force_factor: Real) -> tuple[Array, Array]:
+    """The mound's vertical reaction V = W′ − U in kN/m, and its moment about the heel in kN·m/m."""
+    resisting, driving = _balance(wall, height, submerged_weight, 1.0, force_factor)
+    return resisting[0], resisting[1] - driving[1]
+
+
 def _balance(wall: Wall, height: Real, weight: Real, friction: Real, factor: Real) -> tuple[list[Array], list[Array]]:
     """What resists sliding and overturning, and what drives them."""
     load = goda_pressure(wall, height)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.arrays import Real
-from namiyoke.models.physics.dispersion import dimensionless_depth, shallowness
+from namiyoke.models.physics.dispersion import deep_water_length, dimensionless_depth, shallowness
 from namiyoke.models.physics.shoaling import shuto_shoaling
 from namiyoke.models.physics.wave_heights import WaveHeights, wave_heights
 
@@ -49,6 +49,20 @@ class SurfZone(NamedTuple):
         mean_depth = depth + offshore_height * row[..., 0]
         return wave_heights(offshore_height, self.steepness, self.slope, mean_depth, depth=depth, shoaling=row[..., 1])
 
+    def period(self, offshore_height: Real) -> Array:
+        """The significant period, in seconds, at this surf zone's steepness."""
+        return jnp.sqrt(offshore_height / (self.steepness * deep_water_length(1.0)))
+
+    def tabulate_exceeded(self, probability: Real) -> Array:
+        """A table for `height_from`, of the height that a wave exceeds with this `probability`."""
+        depth, (set_up, shoaling) = _depths(self.steepness), jnp.asarray(self.table).T[:2]
+        heights = wave_heights(1.0, self.steepness, self.slope, depth + set_up, depth=depth, shoaling=shoaling)
+        return heights.exceeded_with(probability)[:, None]
+
+    def height_from(self, table: Array, offshore_height: Real, depth: Real) -> Array:
+        """That height at `depth` (tide included)."""
+        return self._replace(table=table)._look_up(offshore_height, depth)[..., 0] * offshore_height
+
     def _look_up(self, offshore_height: Real, depth: Real) -> Array:
         """Catmull-Rom interpolation of every column."""
         ratio = jnp.maximum(depth / offshore_height, SHALLOWEST)
@@ -65,6 +79,11 @@ def _spacing(steepness: Real) -> Array:
     return jnp.log(_DEEPEST / (steepness * SHALLOWEST)) / (_POINTS - 3)
 
 
+def _depths(steepness: Real) -> Array:
+    """h/H0 at the table's rows."""
+    return SHALLOWEST * jnp.exp(_spacing(steepness) * (jnp.arange(_POINTS) - 1.0))
+
+
 @jax.jit
 def surf_zone(steepness: Real, slope: Real) -> SurfZone:
     """Goda's model of random waves that break on a plane beach, with shoaling, set-up and surf beat.
@@ -79,7 +98,7 @@ def surf_zone(steepness: Real, slope: Real) -> SurfZone:
     References:
         Goda (1975), Report of the Port and Harbour Research Institute 14(3), 59-106.
     """
-    depth = SHALLOWEST * jnp.exp(_spacing(steepness) * (jnp.arange(_POINTS) - 1.0))  # in units of H0, as are all here
+    depth = _depths(steepness)  # in units of H0, as are all here
     relative_depth = depth * steepness
     shoaling = shuto_shoaling(relative_depth, steepness)
     stress_factor = (0.5 + shallowness(dimensionless_depth(relative_depth))) / 8

@@ -69,6 +69,12 @@ def n_fold(single: np.ndarray, count: np.ndarray | float) -> np.ndarray:
     return total
 
 
+def possible(complement: np.ndarray) -> np.ndarray:
+    """Noise in the weights can take a transform outside the unit circle, where its powers would grow."""
+    outside = np.abs(1 - complement)
+    return np.where(outside > 1, 1 - (1 - complement) / np.maximum(outside, 1), complement)
+
+
 def n_fold_slope(single: np.ndarray, count: float) -> np.ndarray:
     """The derivative of `n_fold` in `single`."""
     whole, fraction = divmod(count, 1)

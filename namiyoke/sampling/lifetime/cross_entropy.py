@@ -16,6 +16,7 @@ from namiyoke.probability.estimate import UNKNOWN, Estimate
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.stopping import INTERRUPTED, Stop
 from namiyoke.runtime.streams import generator
+from namiyoke.sampling.lifetime.first_failures import FirstFailures
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal, around
 from namiyoke.sampling.lifetime.simulation import Limit, Lives, Simulator
 from namiyoke.sampling.proposals.fitting import tempered
@@ -51,24 +52,31 @@ class RareLimit(NamedTuple):
     lives: int
     fit: Fit
     fault: str
+    first_failures: FirstFailures | None = None
+    """With the weights of `share_of_union`."""
 
 
-def fit_proposal(simulator: Simulator, limit: Limit, seed: Sequence[int], budget: int) -> Fit:
-    """Raise the level until the limit is reached, within `budget` lifetimes. `seed` is the path of a random stream."""
+def fit_proposal(
+    simulator: Simulator, limit: Limit, seed: Sequence[int], budget: int, start: LifetimeProposal | None = None
+) -> Fit:
+    """Raise the level until the limit is reached, within `budget` lifetimes. `seed` is the path of a random stream.
+
+    From the `start` that was fitted to a nearby case, one level at the limit is enough.
+    """
     chunks = math.ceil(np.clip(budget // 12, 200, _PER_LEVEL) / simulator.chunk)
     size = min(simulator.chunk, max(budget // 12, 200))
-    fitted, width = LifetimeProposal(), _WIDE
+    fitted, width, needed = start or LifetimeProposal(), _WIDE, _ARRIVALS if start is None else 1
     levels = arrivals = 0
-    while arrivals < _ARRIVALS and levels < _MOST_LEVELS and (levels + 1) * chunks * size <= budget:
+    while arrivals < needed and levels < _MOST_LEVELS and (levels + 1) * chunks * size <= budget:
         if INTERRUPTED.is_set():
             break
         proposal = _exploring(simulator, fitted, width, _EXPLORING if fitted.scenarios else 0.5)
 
         def chunk(index: int, proposal: LifetimeProposal = proposal, level: int = levels) -> tuple[np.ndarray, ...]:
-            lives, log_weights = proposal.sample(simulator, generator(*seed, level, index), size)
-            totals, worst = (part[:, limit.effect] for part in simulator(lives))
+            lives = proposal.draw(simulator, generator(*seed, level, index), size)
+            totals, worst = (part[:, limit.effect] for part in simulator(lives)[:2])
             kept = np.argsort(-totals)[: max(size // 3, 2)]
-            return totals[kept], log_weights[kept], worst[kept], *lives.take(kept)
+            return totals[kept], proposal.log_weights(lives.take(kept)), worst[kept], *lives.take(kept)
 
         totals, log_weights, worst, *parts = map(np.concatenate, zip(*map_chunks(chunk, range(chunks)), strict=True))
         level, levels = np.sort(totals)[-min(int(_ELITE * chunks * size), len(totals) - 1) - 1], levels + 1
@@ -84,22 +92,27 @@ def fit_proposal(simulator: Simulator, limit: Limit, seed: Sequence[int], budget
     return Fit(proposal, levels, levels * chunks * size, bool(arrivals))
 
 
-def rare_limit(simulator: Simulator, limit: Limit, seed: Sequence[int], stop: Stop) -> RareLimit:
+def rare_limit(
+    simulator: Simulator, limit: Limit, seed: Sequence[int], stop: Stop, start: LifetimeProposal | None = None
+) -> RareLimit:
     """Fit a proposal, and sample it until the target is met. The levels' own lifetimes are not in the estimate."""
-    fit = fit_proposal(simulator, limit, (*seed, 0), 2 * stop.budget // 3)
+    fit = fit_proposal(simulator, limit, (*seed, 0), 2 * stop.budget // 3, start)
     budget, size = max(stop.budget - fit.lives, 2), simulator.chunk
     others = [other for other in simulator.limits if other.governs and other.effect != limit.effect]
 
-    def chunk(start: int) -> tuple[np.ndarray, np.ndarray]:
-        lives, log_weights = fit.proposal.sample(simulator, generator(*seed, 1, start), min(size, budget - start))
-        totals = simulator(lives).totals
-        weights = np.exp(log_weights) * (totals[:, limit.effect] > limit.value)
-        return weights, weights / (1 + sum(totals[:, other.effect] > other.value for other in others))
+    def chunk(done: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        lives = fit.proposal.draw(simulator, generator(*seed, 1, done), min(size, budget - done))
+        totals, _, first = simulator(lives)
+        weights, passed = np.zeros(len(totals)), np.flatnonzero(totals[:, limit.effect] > limit.value)
+        weights[passed] = np.exp(fit.proposal.log_weights(lives.take(passed)))
+        return weights, weights / (1 + sum(totals[:, other.effect] > other.value for other in others)), first
 
-    own, shared = Weights(), Weights()
-    for weights, shares in map_chunks(chunk, range(0, budget, size)):
+    own, shared, storms = Weights(), Weights(), simulator.shape[1]
+    timing = FirstFailures(0, np.zeros(storms), np.zeros(storms))
+    for weights, shares, first in map_chunks(chunk, range(0, budget, size)):
         own.add(weights)
         shared.add(shares)
+        timing = timing.plus(FirstFailures.weighted(first, shares, storms))
         believed = own.count >= 4 * _PER_LEVEL and own.positive and not own.fault()
         if stop.reached(own.estimate().cov if believed else math.inf, fit.lives + own.count):
             break
@@ -109,7 +122,7 @@ def rare_limit(simulator: Simulator, limit: Limit, seed: Sequence[int], stop: St
         fault = f"no lifetime of {fit.lives + own.count:,} passed it, so it may be out of the model's reach"
         return RareLimit(UNKNOWN, UNKNOWN, fit.lives + own.count, fit, fault)
     fault = own.fault() if fit.arrived else "the levels did not reach it"
-    return RareLimit(own.estimate(), shared.estimate(), fit.lives + own.count, fit, fault)
+    return RareLimit(own.estimate(), shared.estimate(), fit.lives + own.count, fit, fault, timing)
 
 
 def _exploring(simulator: Simulator, fitted: LifetimeProposal, width: float, share: float) -> LifetimeProposal:

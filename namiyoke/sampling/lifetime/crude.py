@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +16,8 @@ from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator, standard_normals, stream_key
 from namiyoke.sampling.lifetime.simulation import Limit, Lives, Simulator, run_lives
+
+Item = TypeVar("Item")
 
 UNSEEN = Estimate(0.0, math.inf, (0.0, math.inf))
 """A mean, if every lifetime so far gave 0."""
@@ -31,15 +33,18 @@ class Counts(NamedTuple):
     """How many passed the last limit of any effect."""
     moments: np.ndarray
     """The sum of each effect's totals, and of their squares."""
+    by_storm: np.ndarray
+    """How many of those that failed did so first in each storm. It is empty if that was not kept."""
 
     @classmethod
-    def of(cls, totals: np.ndarray, limits: Sequence[Limit]) -> Self:
-        """From totals of shape (lives, effects)."""
+    def of(cls, totals: np.ndarray, limits: Sequence[Limit], first: np.ndarray | None = None, storms: int = 0) -> Self:
+        """From totals of shape (lives, effects), and the `first` of its `storms` in which each life failed."""
         passed = np.stack([totals[:, limit.effect] > limit.value for limit in limits])
         failed = passed[[limit.governs for limit in limits]].any(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
             moments = np.stack([totals.sum(axis=0), (totals**2).sum(axis=0)])
-        return cls(len(totals), passed.sum(axis=1), int(failed.sum()), moments)
+        by_storm = np.zeros(0, int) if first is None else np.bincount(first[failed], minlength=storms)
+        return cls(len(totals), passed.sum(axis=1), int(failed.sum()), moments, by_storm)
 
     def plus(self, other: "Counts") -> "Counts":
         """Of both sets of lifetimes."""
@@ -51,7 +56,7 @@ class Counts(NamedTuple):
 
     def shares(self) -> np.ndarray:
         """Those that passed each limit, and then, if there are several effects, those that failed."""
-        return np.append(self.passed, [self.failed] * (self.moments.shape[1] > 1)) / self.lives
+        return np.array(with_union(self.passed.tolist(), self.failed, self.moments.shape[1])) / self.lives
 
     def expected(self, effect: int = 0, *, floor: float = 0.0) -> Estimate:
         """The mean of an effect's total, which cannot be below `floor`."""
@@ -60,6 +65,11 @@ class Counts(NamedTuple):
     def rare(self, rarest: float) -> list[int]:
         """The limits that were passed with a probability below `rarest`."""
         return np.flatnonzero(self.passed < rarest * self.lives).tolist()
+
+
+def with_union(by_limit: Sequence[Item], union: Item, effects: int) -> list[Item]:
+    """The order in which a life's probabilities are listed: each limit's, then their union's if that differs."""
+    return [*by_limit, union] if effects > 1 else list(by_limit)
 
 
 def mean_of(moments: np.ndarray, count: int, *, floor: float = 0.0) -> Estimate:
@@ -115,16 +125,19 @@ def crude_chunks(simulator: Simulator, seed: int, budget: int) -> Iterator[Count
         blank = np.zeros((size, storms, 0))
         lives = simulator.lives(generator(seed, Stream.LAST_STORM, start), blank[:, 0], blank)
         key = stream_key(seed, Stream.SAMPLES, start)
-        totals = np.asarray(_totals(*simulator.traced, key, lives.with_padding(), shape))[: budget - start]
+        drawn = _totals(*simulator.traced, key, lives.with_padding(), shape)
+        totals, first = (np.asarray(part)[: budget - start] for part in drawn)
         simulator.check(totals)
-        return Counts.of(totals, simulator.limits)
+        return Counts.of(totals, simulator.limits, first, storms)
 
     return map_chunks(chunk, range(0, budget, size))
 
 
 @partial(kernel, static=("program", "shape"))
-def _totals(program: Any, inputs: Any, key: Array, lives: Lives, shape: tuple[int, int, int]) -> Array:
+def _totals(program: Any, inputs: Any, key: Array, lives: Lives, shape: tuple[int, int, int]) -> tuple[Array, Array]:
     once, storms, each = shape
     normals = standard_normals(key, max(once + storms * each, 1), len(lives.occurs))
     by_storm = normals[once : once + storms * each].reshape(storms, each, len(lives.occurs))
-    return run_lives(program, inputs, lives._replace(once=normals[:once].T, storms=jnp.moveaxis(by_storm, -1, 0)))[0]
+    lives = lives._replace(once=normals[:once].T, storms=jnp.moveaxis(by_storm, -1, 0))
+    totals, _, first_failure, _ = run_lives(program, inputs, lives)
+    return totals, first_failure

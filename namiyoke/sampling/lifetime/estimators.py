@@ -1,7 +1,7 @@
 """The three methods for any `Lifetime`, each from a `Simulator` to the same `Estimates`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,13 +12,20 @@ from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream
 from namiyoke.sampling.lifetime.compound import at_least_once
 from namiyoke.sampling.lifetime.cross_entropy import RareLimit, rare_limit
-from namiyoke.sampling.lifetime.crude import Counts, crude_chunks, run_crude
+from namiyoke.sampling.lifetime.crude import Counts, crude_chunks, run_crude, with_union
+from namiyoke.sampling.lifetime.first_failures import FirstFailures
 from namiyoke.sampling.lifetime.lifetime_sum import Rule, TooManyTermsError
+from namiyoke.sampling.lifetime.proposal import LifetimeProposal
 from namiyoke.sampling.lifetime.simulation import Simulator
 from namiyoke.sampling.lifetime.two_stage import first_stage, run_two_stage, why_not_two_stage
 
 RARE = 0.1
-"""Below this probability, importance sampling takes fewer lifetimes than crude Monte Carlo, its levels included."""
+"""Above this probability, crude Monte Carlo takes fewer lifetimes than importance sampling, whatever the target."""
+
+_FIXED_COST = 60_000  # of one limit's levels and its least sample, in the time of crude lifetimes
+
+Proposals = Mapping[int, LifetimeProposal]
+"""By the index of their limit."""
 
 _WORK_FOR_MEAN = 2 * 10**7  # storms or waves, up to which the expected total is pursued to the target
 
@@ -38,6 +45,13 @@ class Estimates(NamedTuple):
     steps: tuple[str, ...] = ()
     rare: dict[int, RareLimit] = {}  # noqa: RUF012
     """By their index, the limits that got a sampler of their own."""
+    first_failures: Sequence[FirstFailures] = ()
+    """For `failed_within`. It is empty if the method does not draw whole lifetimes."""
+
+    @property
+    def proposals(self) -> Proposals:
+        """Those that reached their limits, from which a nearby case may start."""
+        return {index: run.fit.proposal for index, run in self.rare.items() if run.fit.arrived}
 
 
 def budgets(simulator: Simulator) -> dict[str, int]:
@@ -51,15 +65,19 @@ def crude(simulator: Simulator, seed: int, stop: Stop) -> Estimates:
     return from_counts(run_crude(crude_chunks(simulator, seed, stop.budget), stop))
 
 
-def importance(simulator: Simulator, seed: int, stop: Stop) -> Estimates:
-    """Crude lifetimes first. Each limit that they show to be rare then gets its own importance sampler."""
+def importance(simulator: Simulator, seed: int, stop: Stop, nearby: Proposals | None = None) -> Estimates:
+    """Crude lifetimes first. Each limit that they show to be rare then gets its own importance sampler.
+
+    The proposals of a `nearby` case spare those samplers most of their levels.
+    """
+    rarest = RARE if needs_one_storm(simulator) else 1 / (1 / RARE + _FIXED_COST * (stop.target_cov or 0.0) ** 2)
     counts = run_crude(
         crude_chunks(simulator, seed, stop.budget),
         stop,
-        rarest=RARE,
+        rarest=rarest,
         pursue_mean=0 if simulator.is_worst(0) else _WORK_FOR_MEAN // simulator.cost,
     )
-    return with_rare_limits(simulator, from_counts(counts), counts.rare(RARE), seed, stop)
+    return with_rare_limits(simulator, from_counts(counts), counts.rare(rarest), seed, stop, nearby)
 
 
 def two_stage(simulator: Simulator, seed: int, stop: Stop) -> Estimates:
@@ -88,7 +106,8 @@ METHODS: dict[str, Callable[[Simulator, int, Stop], Estimates]] = {
 def from_counts(counts: Counts) -> Estimates:
     """Those of crude lifetimes."""
     expected = [counts.expected(effect, floor=-math.inf) for effect in range(counts.moments.shape[1])]
-    return Estimates(counts.exceedance(), proportion(counts.failed, counts.lives), expected, counts.lives)
+    failure, timing = proportion(counts.failed, counts.lives), [FirstFailures(counts.lives, counts.by_storm)]
+    return Estimates(counts.exceedance(), failure, expected, counts.lives, first_failures=timing)
 
 
 def needs_one_storm(simulator: Simulator) -> bool:
@@ -96,7 +115,9 @@ def needs_one_storm(simulator: Simulator) -> bool:
     return simulator.has_independent_storms and all(map(simulator.is_worst, range(len(simulator.lifetime.effects))))
 
 
-def with_rare_limits(simulator: Simulator, found: Estimates, rare: list[int], seed: int, stop: Stop) -> Estimates:
+def with_rare_limits(
+    simulator: Simulator, found: Estimates, rare: list[int], seed: int, stop: Stop, nearby: Proposals | None = None
+) -> Estimates:
     """The crude estimates, with those of the `rare` limits replaced by importance sampling."""
     if not rare or found.lifetimes >= stop.budget:
         return found
@@ -110,7 +131,7 @@ def with_rare_limits(simulator: Simulator, found: Estimates, rare: list[int], se
     for done, index in enumerate(rare):
         limit, part = simulator.limits[index], stop.part(done, len(rare))
         share = replace(part, budget=max((stop.budget - spent) * scale // (len(rare) - done), 2))
-        run = runs[index] = rare_limit(sampled, limit, (seed, Stream.SEARCH, index), share)
+        run = runs[index] = rare_limit(sampled, limit, (seed, Stream.SEARCH, index), share, (nearby or {}).get(index))
         exceedance[index], spent = over_life(run.probability), spent + run.lives // scale
         if not run.probability.value:  # the crude lifetimes at least bound it
             exceedance[index] = found.exceedance[index]
@@ -120,13 +141,16 @@ def with_rare_limits(simulator: Simulator, found: Estimates, rare: list[int], se
         steps.append(f"{place}: importance sampling of {run.lives:,} {what}, adapted over {run.fit.levels} level(s)")
         fault = fault or (run.fault and f"at the {place}, {run.fault}")
 
-    failure, governing = found.failure, [index for index, limit in enumerate(simulator.limits) if limit.governs]
-    if len(governing) == 1:
-        failure = exceedance[governing[0]]
-    elif set(governing) <= set(rare) and any(runs[index].probability.value for index in governing):
-        parts = [runs[index].share_of_union for index in governing if runs[index].probability.value]
+    failure, timing = found.failure, found.first_failures
+    governing = [index for index, limit in enumerate(simulator.limits) if limit.governs]
+    reached = [runs[index] for index in governing if index in runs and runs[index].probability.value]
+    if set(governing) <= set(rare) and reached:
+        parts = [run.share_of_union for run in reached]
         error = math.hypot(*(part.std_error for part in parts))
         failure = over_life(student(sum(part.value for part in parts), error, 100))
+        timing = [run.first_failures for run in reached if run.first_failures and sampled is simulator]
+    if len(governing) == 1:
+        failure = exceedance[governing[0]]
     if stop.trace is not None:
-        stop.trace[:] = [(spent, [item.value for item in exceedance] + [failure.value] * (len(names) > 1))]
-    return Estimates(exceedance, failure, found.expected, spent, fault, tuple(steps), runs)
+        stop.trace[:] = [(spent, [item.value for item in with_union(exceedance, failure, len(names))])]
+    return Estimates(exceedance, failure, found.expected, spent, fault, tuple(steps), runs, timing)

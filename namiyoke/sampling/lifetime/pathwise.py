@@ -66,7 +66,7 @@ class Pathwise:
         simulator, width = self.simulator, self._half_width
 
         def slopes(chunk: _Chunk, _: int) -> np.ndarray:
-            lives, weights, (totals, _) = chunk
+            lives, weights, totals = chunk.lives, chunk.weights, chunk.outcomes.totals
             if self.limit is not None:
                 x = self._excess(simulator, totals) / width
                 weights = weights * self._alone(totals) * 0.75 * (1 - x.clip(-1, 1) ** 2) / width

@@ -132,15 +132,25 @@ class LifetimeProposal:
 
     def sample(self, simulator: Simulator, rng: np.random.Generator, size: int) -> tuple[Lives, np.ndarray]:
         """Lives, and the logarithms of their importance weights."""
+        lives = self.draw(simulator, rng, size)
+        return lives, self.log_weights(lives)
+
+    def draw(self, simulator: Simulator, rng: np.random.Generator, size: int) -> Lives:
+        """The lives alone, for where only some of them will need their weights."""
         variables, storms, each = simulator.shape
         once, by_storm = rng.standard_normal((size, variables)), rng.standard_normal((size, storms, each))
         chosen = np.searchsorted(np.cumsum(self.shares), rng.random(size))
         for index, scenario in enumerate(self.scenarios):
             rows = np.flatnonzero(chosen == index)
             once[rows], by_storm[rows] = scenario.place(rng, once[rows], by_storm[rows])
-        lives = simulator.lives(rng, once, by_storm)
-        nominal = np.full((1, size), np.log(self.defensive_share))
-        return lives, -logsumexp(np.vstack([nominal, self.log_ratios(lives)]), axis=0)
+        return simulator.lives(rng, once, by_storm)
+
+    def log_weights(self, lives: Lives) -> np.ndarray:
+        """The logarithm of the model's density over the proposal's."""
+        if not len(lives.once):
+            return np.zeros(0)
+        nominal = np.full((1, len(lives.once)), np.log(self.defensive_share))
+        return -logsumexp(np.vstack([nominal, self.log_ratios(lives)]), axis=0)
 
     def log_ratios(self, lives: Lives) -> np.ndarray:
         """Each scenario's `log_ratio` plus the logarithm of its share: shape (scenarios, lives)."""

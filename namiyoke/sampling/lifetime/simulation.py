@@ -5,10 +5,10 @@ again. Two traced lifetimes share their compiled kernels if they compute the sam
 """
 
 import math
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -25,6 +25,7 @@ from namiyoke.probability.tracing import afresh
 from namiyoke.runtime.chunks import padded
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import standard_normals, threefry
+from namiyoke.sampling.lifetime.sites import Sites, survey
 
 _WORK = 2**17  # storms, or waves, in one chunk
 
@@ -55,11 +56,14 @@ class Lives(NamedTuple):
 
 
 class Outcomes(NamedTuple):
-    """Shape (lives, effects)."""
+    """The lives are along the first axis."""
 
     totals: Any
+    """Of each effect."""
     worst_storm: Any
-    """The index of the storm that did most."""
+    """For each effect, the index of the storm that did most."""
+    first_failure: Any
+    """The index of the storm in which any effect first passed its last limit, if one did."""
 
 
 class Limit(NamedTuple):
@@ -71,18 +75,9 @@ class Limit(NamedTuple):
     """Whether it is the effect's last, which counts towards the failure of the whole."""
 
 
-class Sites(NamedTuple):
-    """The name and the size of each random site, in the order of sampling."""
-
-    structure: dict[str, int]
-    storm: dict[str, int]
-    wave: dict[str, int]
-    uses_age: bool
-
-
 @dataclass(frozen=True)
 class _Program:
-    """From the inputs and one life to its totals, its worst storms and the limits."""
+    """From the inputs and one life to its `Outcomes` and the limits."""
 
     jaxpr: Any = field(compare=False)
     identity: Hashable = field(hash=False)
@@ -122,7 +117,15 @@ class Simulator:
     @cached_property
     def sites(self) -> Sites:
         """Raises `ValueError` for a declaration that cannot be sampled."""
-        return _survey(self.lifetime)
+        remembered = self._remembered
+        if "sites" not in remembered:
+            remembered["sites"] = survey(self.lifetime)
+        return remembered["sites"]
+
+    @cached_property
+    def _remembered(self) -> dict[str, Any]:
+        """What was traced of the package's own declaration, for any numbers."""
+        return _of_declaration(self.declare, _outline(self.parameters), self.storms) if self.trusted else {}
 
     @cached_property
     def once(self) -> dict[str, int]:
@@ -232,11 +235,14 @@ class Simulator:
 
     def _trace(self, once: int, storms: int, each: int) -> tuple[_Program, tuple[list[Any], list[Any]]]:
         require_double_precision()
+        if "program" in self._remembered:
+            program, constants = self._remembered["program"]
+            return program, (constants, _reals(self.parameters))
         count = padded(storms)
         life = Lives(np.zeros(once), np.zeros((count, each)), np.ones(count, bool), np.zeros(2, np.uint32))
         leaves, structure = jax.tree.flatten(self.parameters)
 
-        def run(reals: list[Array], life: Lives) -> tuple[Array, Array, Array]:
+        def run(reals: list[Array], life: Lives) -> tuple[Array, ...]:
             given = iter(reals)
             parameters = jax.tree.unflatten(structure, [next(given) if reals and _is_real(x) else x for x in leaves])
             return self._one_life(self.declare(parameters), life)
@@ -248,9 +254,12 @@ class Simulator:
                 closed = jax.make_jaxpr(run)(reals := [], life)
             rules = None if self.trusted else rules_fingerprint(closed.jaxpr)
         identity = (fingerprint(closed.jaxpr, with_constants=False), rules)
-        return _Program(closed.jaxpr, identity, hash(identity)), (list(closed.consts), reals)
+        program, constants = _Program(closed.jaxpr, identity, hash(identity)), list(closed.consts)
+        if reals:  # otherwise the numbers are part of the program
+            self._remembered["program"] = program, constants
+        return program, (constants, reals)
 
-    def _one_life(self, lifetime: Lifetime, life: Lives) -> tuple[Array, Array, Array]:
+    def _one_life(self, lifetime: Lifetime, life: Lives) -> tuple[Array, ...]:
         sites, shared, slots = self.sites, _split(life.once, self.once), self.lifetime.wave_slots
         wave_size = sum(size for name, size in sites.wave.items() if name not in shared)
 
@@ -273,10 +282,12 @@ class Simulator:
         ages = storm_ages(self.storms)
         ages = np.pad(ages, (0, len(life.occurs) - len(ages)), "edge")
         history = lifetime.accumulate(storm_at, (np.arange(len(ages)), ages, life.storms), life.occurs, slots)
+        limits = {name: jnp.ravel(jnp.asarray(effect.limits, float)) for name, effect in lifetime.effects.items()}
         return (
             jnp.stack([history.totals[name] for name in lifetime.effects]),
             jnp.stack([history.amounts[name].argmax() for name in lifetime.effects]),
-            jnp.concatenate([jnp.ravel(jnp.asarray(effect.limits, float)) for effect in lifetime.effects.values()]),
+            jnp.stack([history.states[name] > own[-1] for name, own in limits.items()]).any(axis=0).argmax(),
+            jnp.concatenate(list(limits.values())),
         )
 
     def _in_chunks(self, lives: Lives, size: int | None = None) -> Iterator[Lives]:
@@ -291,20 +302,25 @@ class Simulator:
         return Simulator, (self.declare, self.parameters, self.trusted)
 
 
+@lru_cache(maxsize=32)
+def _of_declaration(declare: Callable[[Any], Lifetime], outline: str, storms: float) -> dict[str, Any]:
+    return {}
+
+
 def run_lives(program: _Program, inputs: tuple[list[Any], list[Any]], lives: Lives) -> list[Array]:
-    """Each life's totals, its worst storms and the limits, for use inside a kernel."""
+    """Each life's `Outcomes` and the limits, for use inside a kernel."""
     return jax.vmap(lambda life: jax.core.eval_jaxpr(program.jaxpr, inputs[0], *inputs[1], *life))(lives)
 
 
 @partial(kernel, static=("program",))
 def _outcomes(program: _Program, inputs: Any, lives: Lives) -> list[Array]:
-    return run_lives(program, inputs, lives)[:2]
+    return run_lives(program, inputs, lives)[:3]
 
 
 @partial(kernel, static=("program",))
 def _gradient(program: _Program, inputs: Any, lives: Lives, weights: Array, effect: Array, limit: Array) -> list[Array]:
     def excess(reals: list[Array]) -> Array:
-        totals, _, limits = run_lives(program, (inputs[0], reals), lives)
+        totals, *_, limits = run_lives(program, (inputs[0], reals), lives)
         return weights @ (jnp.where(effect > 0, totals, 0.0).sum(axis=1) - limits @ limit)
 
     return jax.grad(excess)(inputs[1])
@@ -338,39 +354,3 @@ def _split(u: Array, sizes: dict[str, int]) -> dict[str, Array]:
 
 def _one_storm(declare: Callable[[Any], Lifetime], parameters: Any) -> Lifetime:
     return replace(declare(parameters), storms=1)
-
-
-def _survey(lifetime: Lifetime) -> Sites:
-    levels: list[dict[str, int]] = []
-
-    def drawn(function: Callable[..., Any] | None, zero: Array, *args: Any) -> Any:
-        with StandardSpace(lambda count: jnp.broadcast_to(zero, (count,))) as space:
-            returned = function(*args) if function else None
-        if space.observed:
-            raise ValueError(f"site {space.observed[0]['name']!r} is observed, and a lifetime cannot be conditioned")
-        levels.append({name: int(np.size(message["value"])) for name, message in space.sites.items()})
-        return returned
-
-    def run(age: Array, zero: Array) -> list[Array]:
-        storm = drawn(lifetime.storm, zero, drawn(lifetime.structure, zero), age)
-        drawn(lifetime.wave, zero, storm)
-        return [leaf for leaf in jax.tree.leaves(storm) if leaf is age]
-
-    try:
-        jaxpr = jax.make_jaxpr(run)(0.5, 0.0).jaxpr
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
-        raise TypeError(
-            "the model must be traceable by JAX: use jax.numpy, and jnp.where in place of `if`, on random values"
-        ) from error
-    _check_names([name for level in levels for name in level], lifetime.once)
-    read = any(atom is jaxpr.invars[0] for equation in jaxpr.eqns for atom in equation.invars)
-    return Sites(levels[0], levels[1], levels[2], read or bool(jaxpr.outvars))
-
-
-def _check_names(names: list[str], once: Collection[str]) -> None:
-    if not names:
-        raise ValueError("the lifetime has no random variable; draw one with numpyro.sample")
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"site {twice[0]!r} is sampled twice; give each site its own name")
-    if unknown := sorted(set(once) - set(names)):
-        raise ValueError(f"{unknown[0]!r} is to be drawn once, but the sites are {', '.join(names)}")

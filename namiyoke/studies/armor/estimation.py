@@ -26,7 +26,7 @@ from namiyoke.studies.armor.lifetimes import Tally, chunks
 from namiyoke.studies.armor.result import ArmorResult, Quantile, Yearly, labelled
 from namiyoke.studies.offshore import Sea, design_sea, factors, sea_ranges
 from namiyoke.studies.result import provenance, shortfall
-from namiyoke.studies.storm_checks import ARMOR_SHARE, lesser_storm, omitted_storms
+from namiyoke.studies.storm_checks import ARMOR_SHARE, compared_storms, omitted_storms
 from namiyoke.studies.validity import Range, factor_ranges, outside
 
 _QUANTILES = (0.5, 0.05, 0.01)
@@ -59,15 +59,16 @@ def prepare(case: ArmorCase) -> Prepared:
     """Find the design wave, and size the blocks if the case does not."""
     sea, site, blocks = design_sea(case), case.site, case.armor
     formula = assemble(case, sea).formula
-    height, sized, lesser = map(float, _size(sea, site.depth + site.tide_range, blocks.design_damage, formula))
+    level = site.tide_range + float(sea.exposure.design_surge)
+    height, sized, lesser_share = map(float, _size(sea, site.depth + level, blocks.design_damage, formula))
     mass = blocks.mass or sized
     subject = "a formula for blocks that are moved one by one"
     ranges = [
-        *sea_ranges(case, sea, site.tide_range),
+        *sea_ranges(case, sea, level),
         Range("armor.mass", "the mass over that sized for the design wave", mass / sized, 0.3, math.inf, subject),
         *factor_ranges(case.uncertainty),
     ]
-    notes = (*outside(ranges), *omitted_storms(case, lesser / height, ARMOR_SHARE))
+    notes = (*outside(ranges), *omitted_storms(case, lesser_share, ARMOR_SHARE))
     filled = case.model_copy(update={"armor": blocks.model_copy(update={"mass": mass})})
     return Prepared(filled, jax.device_put(assemble(filled, sea)), height, notes)
 
@@ -86,15 +87,18 @@ def assemble(case: ArmorCase, sea: Sea) -> Armor:
         scatter=blocks.scatter,
         floor=float(blocks.floor),
         uncertainty=factors(case.uncertainty),
+        exposure=sea.exposure,
     )
 
 
 @partial(kernel, brief=True)
 def _size(sea: Sea, depth: float, damage: float, formula: dict[str, float]) -> tuple[Array, Array, Array]:
-    """The design H1/3 at the structure, the mass that it needs, and a lesser storm's H1/3."""
-    offshore = jnp.stack([sea.height, lesser_storm(sea.offshore, sea.height)])
-    height, lesser = sea.surf.significant_height(offshore, depth)
-    return height, physics.block_mass(height, damage=damage, **formula), lesser
+    """The design H1/3 at the structure, the mass that it needs, and a lesser storm's H1/3 over the 50-year one."""
+    compared = compared_storms(sea.offshore, sea.fifty_year_height, sea.exposure)
+    lesser, fifty, height = sea.surf.significant_height(
+        jnp.append(compared, sea.exposure.sheltering * sea.height), depth
+    )
+    return height, physics.block_mass(height, damage=damage, **formula), lesser / fifty
 
 
 def parameters(case: ArmorCase) -> tuple[Armor, Life]:

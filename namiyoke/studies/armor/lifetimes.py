@@ -12,8 +12,10 @@ from jax import Array
 from numpyro.handlers import substitute
 
 from namiyoke.models.armor import STORM_VARIABLES, Armor, Storm, damage_after, storm
+from namiyoke.models.exposure import RISE, TODAY, Epoch
 from namiyoke.models.factors import tide_law
 from namiyoke.probability.estimate import Estimate, student
+from namiyoke.probability.lifetime import storm_ages
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.chunks import map_chunks, padded
 from namiyoke.runtime.kernels import kernel
@@ -53,6 +55,15 @@ def chunks(
     size = int(np.clip(2 ** (17 - math.ceil(storms).bit_length()), 8, 2048))
     armor, rough = jax.device_put((armor, jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), armor)))
     count, slots = math.ceil(storms), padded(math.ceil(storms))
+    trends, factors_once = jax.device_get(armor.exposure.trends), tuple(name for name in once if name != RISE)
+
+    def epochs(start: int) -> Epoch | None:
+        """The climate of each storm, in the order of the columns."""
+        if not trends.any:
+            return None
+        rises = generator(seed, Stream.STRUCTURES, start).normal(trends.rise, trends.rise_std, size)
+        ages = np.pad(storm_ages(storms), (0, slots - count), "edge")[:, None]
+        return Epoch(*(part.astype(np.float32).ravel() for part in np.broadcast_arrays(*trends.at(ages, rises))))
 
     def chunk(start: int) -> Chunk:
         kept = min(size, budget - start)
@@ -60,7 +71,7 @@ def chunks(
         rows = partial(generator, seed, Stream.POSTERIOR_ROWS, start)  # the same for each parameter
         own = {key.rpartition(".")[2]: rows().choice(values, size) for key, values in draws.items()}
         climates = {name: own.pop(name).astype(np.float32) for name in _CLIMATE if name in own}
-        drawn = _storms(rough, *_draws(bits, size, (*once,)), climates)
+        drawn = _storms(rough, *_draws(bits, size, factors_once), climates, epochs(start))
         counts = np.full(size, count)
         if storms % 1:
             counts -= generator(seed, Stream.LAST_STORM, start).random(size) >= storms % 1
@@ -85,27 +96,30 @@ def _draws(bits: Array, lives: int, once: tuple[str, ...]) -> tuple[Array, Array
 
 
 @kernel
-def _storms(armor: Armor, uniforms: Array, normals: Array, climates: dict[str, Array]) -> Storm:
+def _storms(armor: Armor, uniforms: Array, normals: Array, climates: dict[str, Array], epochs: Epoch | None) -> Storm:
     with jax.enable_x64(False):
-        return storms_at(armor, uniforms, normals, climates)
+        return storms_at(armor, uniforms, normals, climates, epochs)
 
 
 @jax.jit
-def storms_at(armor: Armor, uniforms: Array, normals: Array, climates: dict[str, Array] | None = None) -> Storm:
+def storms_at(
+    armor: Armor, uniforms: Array, normals: Array, climates: dict[str, Array] | None = None, epochs: Epoch | None = None
+) -> Storm:
     """One storm of the model at each column. Single precision is three times as quick, and gives five digits.
 
     The offshore height and the tide are exceeded with the two `uniforms`, which spares them the way through a normal.
-    `climates` has each lifetime's own shape, scale and location of the offshore height, if those differ.
+    `climates` has each lifetime's own shape, scale and location of the offshore height, if those differ, and `epochs`
+    each storm's own time in a climate that changes.
     """
 
-    def one_storm(uniform: Array, u: Array, climate: dict[str, Array]) -> Storm:
+    def one_storm(uniform: Array, u: Array, climate: dict[str, Array], epoch: Epoch | None) -> Storm:
         offshore = type(armor.offshore)(**climate, validate_args=False) if climate else armor.offshore
         laws = {"offshore_height": offshore, "tide": tide_law(armor.tide_range)}
         given = {name: law.exceeded_with(p) for (name, law), p in zip(laws.items(), uniform, strict=True)}
-        return run_at(u, substitute(storm, given), armor)
+        return run_at(u, substitute(storm, given), armor._replace(offshore=offshore), epoch or TODAY)
 
     by_storm = {name: jnp.tile(values, uniforms.shape[1] // len(values)) for name, values in (climates or {}).items()}
-    return jax.vmap(one_storm, in_axes=(1, 1, 0))(uniforms, normals, by_storm)
+    return jax.vmap(one_storm, in_axes=(1, 1, 0, 0))(uniforms, normals, by_storm, epochs)
 
 
 @kernel

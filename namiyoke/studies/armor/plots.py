@@ -29,8 +29,9 @@ _CURVE_STORMS = 5_000_000
 
 def of_section(prepared: Prepared) -> Iterator[Plot]:
     """The structure, to scale."""
-    caption = "The section to scale, at high tide, with one block. The crest and the caisson are not inputs."
-    yield Plot(SECTION, caption, _section(prepared.case, prepared.design_wave_height))
+    surge = float(prepared.armor.exposure.design_surge)
+    caption = "The section to scale, at the design level, with one block. The crest and the caisson are not inputs."
+    yield Plot(SECTION, caption, _section(prepared.case, prepared.design_wave_height, surge))
 
 
 def of_result(result: Any) -> Iterator[Plot]:
@@ -48,9 +49,9 @@ def exceedance_curve(result: Any) -> Sequence[Exceedance]:
     return solve(prepare(changed(case, {"limits.damage": limits.tolist()})), "crude", result.seed + 1, stop).exceedance
 
 
-def _section(case: Any, significant: float) -> Figure:
+def _section(case: Any, significant: float, surge: float) -> Figure:
     """The crest, at 0.6 of the design wave above high tide, and the caisson behind are not inputs."""
-    depth, level = case.site.depth, case.site.tide_range
+    depth, level = case.site.depth, case.site.tide_range + surge
     size = (case.armor.mass / case.armor.density) ** (1 / 3)
     crest = level + 0.6 * significant
     toe, back = -2 * size - 4 / 3 * (crest + depth), 0.5 * (crest + depth)

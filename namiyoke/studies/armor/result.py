@@ -38,7 +38,7 @@ class ArmorResult(StudyResult):
 
     mass: float
     design_wave_height: float
-    """H1/3 at the structure under the 50-year wave, at high tide."""
+    """H1/3 at the structure under the design wave, at high tide with its surge."""
     expected_damage: Estimate
     damage_std: Estimate
     exceedance: tuple[Exceedance, ...]
@@ -55,7 +55,7 @@ class ArmorResult(StudyResult):
     def heading(self) -> list[str]:
         return [
             f"Blocks of {self.mass:.3g} t, lifetime {self.case.lifetime:g} years",
-            f"50-year wave at the structure: H1/3 {self.design_wave_height:.2f} m",
+            f"{self.case.design_return_period:g}-year wave at the structure: H1/3 {self.design_wave_height:.2f} m",
             *super().heading(),
         ]
 

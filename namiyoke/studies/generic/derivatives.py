@@ -14,11 +14,11 @@ from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.lifetime.cross_entropy import fit_proposal
-from namiyoke.sampling.lifetime.estimators import RARE, Estimates, needs_one_storm
+from namiyoke.sampling.lifetime.estimators import RARE, Estimates, Proposals, needs_one_storm
 from namiyoke.sampling.lifetime.pathwise import KEPT, Pathwise
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal
 from namiyoke.sampling.lifetime.simulation import Simulator, real_numbers
-from namiyoke.studies.derivatives import BATCHES, Derivatives, either_side, rounds
+from namiyoke.studies.derivatives import BATCHES, GradientDerivatives, either_side, rounds
 from namiyoke.studies.generic.declaration import opened
 
 _LIVES = 8192  # in a batch, for a target of 1%; they give an elasticity to between 1% and 2%
@@ -26,7 +26,7 @@ _MOST_WORK = 2**23  # storms or waves in a batch
 _WIDE_STEP = 0.005  # of an input: enough lifetimes cross a jump within it, and an elasticity of 30 is off by 0.4%
 
 
-class LifetimeDerivatives(Derivatives):
+class LifetimeDerivatives(GradientDerivatives):
     """The risks are each limit's probability, that of their union if there are several effects, and then the means.
 
     Args:
@@ -37,6 +37,7 @@ class LifetimeDerivatives(Derivatives):
         risks: Those estimates with their names, in the order above. An effect that is a `Worst` has no mean.
         seed: Of the frozen lifetimes.
         stop: A finer target freezes more of them.
+        nearby: The `proposals` of a nearby case.
     """
 
     def __init__(
@@ -48,9 +49,11 @@ class LifetimeDerivatives(Derivatives):
         risks: Sequence[tuple[str, Estimate]],
         seed: int,
         stop: Stop,
+        nearby: Proposals | None = None,
     ) -> None:
         super().__init__(case)
         self.risks, self.samples, self.fault = risks, found.lifetimes, found.fault
+        self.proposals = {**(nearby or {}), **found.proposals}
         self.drawn_once = tuple(simulator.once)
         self._parameters, self._whole, self._found, self._seed = parameters, simulator, found, seed
         self._sampled = sampled = simulator.one_storm if needs_one_storm(simulator) else simulator
@@ -139,7 +142,8 @@ class LifetimeDerivatives(Derivatives):
         def part(effect: int, limit: int | None, *, union: bool = False) -> Pathwise:
             proposal = LifetimeProposal() if limit is None else self._proposal(limit)
             path = (self._seed, Stream.DERIVATIVES, effect)
-            return Pathwise(self._sampled, effect, limit, proposal, path, self._chunks, union)
+            own = Pathwise(self._sampled, effect, limit, proposal, path, self._chunks)
+            return replace(self._parts(limit)[0], union=True) if union else own  # which shares its lifetimes
 
         if risk < len(limits):
             return [part(limits[risk].effect, risk)]
@@ -156,7 +160,9 @@ class LifetimeDerivatives(Derivatives):
         if chance >= RARE:
             return LifetimeProposal()
         path = (self._seed, Stream.SEARCH, index)
-        return fit_proposal(self._sampled, self._sampled.limits[index], path, 10**5).proposal
+        fit = fit_proposal(self._sampled, self._sampled.limits[index], path, 10**5, self.proposals.get(index))
+        self.proposals[index] = fit.proposal
+        return fit.proposal
 
 
 def _in_batches(rows: Any) -> np.ndarray:

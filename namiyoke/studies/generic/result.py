@@ -7,6 +7,7 @@ import jax
 from namiyoke.arrays import STATIC
 from namiyoke.probability.estimate import Estimate, Exceedance
 from namiyoke.runtime.stopping import Stop
+from namiyoke.sampling.lifetime.crude import with_union
 from namiyoke.sampling.lifetime.estimators import Estimates
 from namiyoke.studies.generic.declaration import Declared
 from namiyoke.studies.result import Probabilities, StudyResult, provenance, shortfall
@@ -62,7 +63,7 @@ class LifetimeResult(StudyResult):
             (limit_label(item.mode, None if self.storms_in_life is None else item.limit, self.units[item.mode]), item)
             for item in self.exceedance
         ]
-        return [*rows, (ANY_FAILURE, self.failure_probability)] if len(self.modes) > 1 else rows
+        return with_union(rows, (ANY_FAILURE, self.failure_probability), len(self.modes))
 
     def rows(self) -> list[tuple[str, Estimate]]:
         means = [(with_unit(f"Expected {name}", self.units[name]), self.expected.get(name)) for name in self.units]

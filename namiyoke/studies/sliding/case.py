@@ -17,7 +17,7 @@ from namiyoke.cases.schema import (
     Unit,
     WaveFactor,
 )
-from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD, Seabed
+from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD, Seabed, check_crest
 from namiyoke.cases.target_tables import SlidingTarget
 
 
@@ -62,17 +62,13 @@ class TwoStage(Table):
     refine: bool = True
 
 
-class SlidingCase(CaissonCase):
-    """A caisson breakwater and its waves."""
+class SlidingTables(CaissonCase):
+    """What the sliding model reads."""
 
-    study: Literal["sliding"]
     waves: Waves
     site: Site
     limits: Annotated[Limits, Setting()] = Limits()
     uncertainty: Uncertainty = Uncertainty()
-    two_stage: Annotated[TwoStage, Setting(read_by="two-stage")] = TwoStage()
-    target: Annotated[SlidingTarget | None, Setting(read_by="design")] = None
-    calibration: Annotated[SlidingCalibration | None, Setting(read_by="calibrate")] = None
 
     @model_validator(mode="after")
     def _fits_the_tide(self) -> Self:
@@ -81,8 +77,17 @@ class SlidingCase(CaissonCase):
                 "site.tide",
                 f"found {self.site.tide:g}, which leaves the mound dry; must be above {-self.caisson.mound_depth:g}",
             )
-        self.caisson.check_crest(self.site.tide, "site.tide")
+        check_crest("caisson.crest_level", self.caisson.crest_level, self.site.tide, "site.tide")
         return self
+
+
+class SlidingCase(SlidingTables):
+    """A caisson breakwater and its waves."""
+
+    study: Literal["sliding"]
+    two_stage: Annotated[TwoStage, Setting(read_by="two-stage")] = TwoStage()
+    target: Annotated[SlidingTarget | None, Setting(read_by="design")] = None
+    calibration: Annotated[SlidingCalibration | None, Setting(read_by="calibrate")] = None
 
 
 SCHEMA = SlidingCase

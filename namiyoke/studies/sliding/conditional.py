@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.cases.keys import drawn_once
 from namiyoke.inference.design_point_locus import LocusProposal, find_loci
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.factors import FLOOR
@@ -20,8 +19,9 @@ from namiyoke.probability.estimate import student
 from namiyoke.runtime.kernels import alongside, kernel
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.lifetime import compound
+from namiyoke.sampling.lifetime.periods import Periods
 from namiyoke.studies.section import Section
-from namiyoke.studies.sliding.coordinates import coordinates, storm_at
+from namiyoke.studies.sliding.coordinates import coordinates, storm_at, structure_coordinates
 from namiyoke.studies.sliding.result import Risk
 from namiyoke.studies.sliding.storm_integrals import MOST_COPIES, Integrator
 from namiyoke.studies.sliding.storm_samples import (
@@ -54,10 +54,13 @@ def conditional(section: Section, seed: int, stop: Stop) -> Risk:
 
 def adapted(section: Section, seed: int, stop: Stop) -> Adapted:
     """Add storms until the target is met. Start again with a finer rule if a numerical error shows."""
-    case, once = section.case, drawn_once(section.case)
-    integrator, names = Integrator(section.breakwater, tuple(case.limits.sliding)), coordinates(once)
-    results = LifeResults(case.waves.rate, case.storms, len(integrator.limits))
+    case, once, names = section.case, structure_coordinates(section.case), coordinates(section.case)
+    integrator, limits = Integrator(section.breakwater, tuple(case.limits.sliding)), len(case.limits.sliding)
+    results = LifeResults(case.waves.rate, Periods.of(case.storms, changes=False), limits)
     locus, spent = _proposal(integrator, results, len(names))
+    if case.climate.changes:
+        results = replace(results, periods=Periods.of(case.storms, changes=True))
+        integrator = replace(integrator, periods=results.periods, storms_in_half=2 * integrator.storms_in_half)
     nested = None
     if once:
         # The leading coordinates of a Sobol sequence are the most even, so the structure's main variables go first.

@@ -13,30 +13,35 @@ from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.lifetime.nested import Nest, jackknife
+from namiyoke.sampling.lifetime.periods import Periods
 from namiyoke.sampling.lifetime.simulation import real_numbers
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.studies.caisson_checks import off_the_mound
-from namiyoke.studies.derivatives import BATCHES, STEP, Derivatives, by_batch, either_side, rounds
+from namiyoke.studies.derivatives import BATCHES, STEP, GradientDerivatives, by_batch, either_side, rounds
 from namiyoke.studies.result import shortfall
 from namiyoke.studies.section import Section, breakwater_of
-from namiyoke.studies.sliding.conditional import adapted
+from namiyoke.studies.sliding.conditional import Adapted, adapted
 from namiyoke.studies.sliding.design_point import FailingStorm, failing_storm
 from namiyoke.studies.sliding.result import EXPECTED, labelled
 from namiyoke.studies.sliding.storm_integrals import BACKWARD, vector_jacobian
 from namiyoke.studies.sliding.storm_samples import NestedProposal, draw
 
+_SIZES = {"caisson.width": "width", "caisson.crest_level": "crest_level"}
 _STRUCTURES = 8  # in a batch, for a target of 1%
 
 
-class SlidingDerivatives(Derivatives):
+class SlidingDerivatives(GradientDerivatives):
     """The risks are each limit's probability, and then the expected sliding. A batch is one scrambling.
 
     The frozen storms are in groups of `BACKWARD`. Where factors are drawn once, a group is half of a structure's.
+    Each is at a random age, so in a changing climate a slope is that of a life of one period (see `Periods`).
     """
 
-    def __init__(self, section: Section, seed: int, stop: Stop) -> None:
+    def __init__(self, section: Section, seed: int, stop: Stop, found: Adapted | None = None) -> None:
         super().__init__(section.case)
-        risk, self._integrator, self._results, proposal = adapted(section, seed, stop)
+        risk, integrator, results, proposal = found or adapted(section, seed, stop)
+        self._integrator = replace(integrator, periods=None)
+        self._results = replace(results, periods=Periods.of(section.case.storms, changes=False))
         passing = labelled(exceedances(risk.exceedance, self._integrator.limits))
         self.risks = [*passing, (EXPECTED, risk.expected_sliding)]
         self.fault = risk.fault or shortfall(passing, stop, f"{risk.storms:,} storms")
@@ -57,20 +62,25 @@ class SlidingDerivatives(Derivatives):
 
     def values(self, case: Any) -> np.ndarray:
         rows = replace(self._integrator, breakwater=breakwater_of(case, case.site.tide))(self._u, self._shifts)
-        results = replace(self._results, storms=case.storms)
+        results = replace(self._results, periods=Periods.of(case.storms, changes=False))
         if self._nest is None:
             _, expected, *passing = results(self._weights @ rows / len(rows))
         else:
             _, expected, *passing = _over_structures(self._nest, jackknife(results, self._nest.halves(rows))[0])
         return np.array([*passing, expected])
 
-    def slope(self, risk: int, key: str) -> np.ndarray:
-        if key != "caisson.width":  # another input may change the whole number of waves
-            return super().slope(risk, key)
-        breakwater, ends = self._integrator.breakwater, either_side(self.case.caisson.width, STEP)
+    def slopes(self, risk: int, keys: Sequence[str]) -> np.ndarray:
+        """Those in the sizes alone are differences, which compile nothing. Others may move the count of waves."""
+        if set(keys) <= _SIZES.keys():
+            return np.column_stack([self._size_slope(risk, _SIZES[key]) for key in keys])
+        return super().slopes(risk, keys)
+
+    def _size_slope(self, risk: int, size: str) -> np.ndarray:
+        breakwater, ends = self._integrator.breakwater, either_side(getattr(self.case.caisson, size), STEP)
+        sizes: list[dict[str, Any]] = [{size: end} for end in ends]
         below, above = (
-            replace(self._integrator, breakwater=breakwater._replace(width=width))(self._u, self._shifts)
-            for width in ends
+            replace(self._integrator, breakwater=breakwater._replace(**size_at_end))(self._u, self._shifts)
+            for size_at_end in sizes
         )
         changes = self._group_weights[:, None] * self._group_means(above - below) / (ends[1] - ends[0])
         if risk == len(self._integrator.limits):

@@ -14,13 +14,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from namiyoke.models.breakwater import Breakwater
+from namiyoke.models.exposure import AGE, RISE
 from namiyoke.models.sliding import storm
 from namiyoke.probability.standard_space import values_at
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.studies.sliding.coordinates import ALL_COORDINATES, storm_at
+from namiyoke.studies.sliding.coordinates import FORCE, epoch_at, names_of, storm_at
 from namiyoke.studies.sliding.storm_integrals import BACKWARD, Integrator, vector_jacobian
 
 _SETTLED = 0.005
@@ -84,7 +85,7 @@ def failing_storm(
         alone: The `single_storm_share`.
     """
     breakwater, euler = integrator.breakwater, compound.euler_weights(integrator.term_blocks * compound.TERMS)
-    shifts, names = SobolPoints(2, 1, generator(0)).take(BACKWARD)[0], ALL_COORDINATES[: storms.shape[1]]
+    shifts, names = SobolPoints(2, 1, generator(0)).take(BACKWARD)[0], names_of(storms.shape[1])
 
     def chance(u: np.ndarray) -> tuple[float, np.ndarray]:
         copies = (breakwater, np.tile(u, (BACKWARD, 1)), shifts, np.full(BACKWARD, 1 / BACKWARD), limit)
@@ -102,7 +103,7 @@ def failing_storm(
     return FailingStorm(
         limit=limit,
         beta=beta,
-        design_point=dict(zip(names, np.asarray(_physical(breakwater, found)).tolist(), strict=False)),
+        design_point=dict(zip(names, np.asarray(_physical(breakwater, found)).tolist(), strict=True)),
         alpha=dict(zip((*names, "waves"), (-u / max(beta, 1e-12)).tolist(), strict=True)),
         return_period=float(1 / (rate * ndtr(-u[0]))),
         wave_chance=float(np.clip(passing, 0, 1)),
@@ -141,6 +142,11 @@ def _nearest(chance: Callable[[np.ndarray], tuple[float, np.ndarray]], u: np.nda
 
 @partial(kernel, brief=True)
 def _physical(breakwater: Breakwater, u: jax.Array) -> jax.Array:
-    """The values of `ALL_COORDINATES` at a point."""
-    values = values_at(u, storm, breakwater)
-    return jax.numpy.stack([*values.values(), storm_at(breakwater, u)[1].bias])
+    """The value of each of a point's coordinates."""
+    values: dict[str, Any] = values_at(u, storm, breakwater)
+    trends, names = breakwater.exposure.trends, names_of(len(u))
+    values["offshore_height"] *= epoch_at(breakwater, u).growth
+    values[FORCE] = storm_at(breakwater, u)[1].bias
+    if AGE in names:
+        values |= {RISE: trends.rise_at(u[names.index(RISE)]), AGE: trends.age_at(u[names.index(AGE)])}
+    return jax.numpy.stack([values[name] for name in names])

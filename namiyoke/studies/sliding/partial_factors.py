@@ -53,7 +53,7 @@ class FactorsResult(Result):
 
     COMMAND = "factors"
     ASSUMPTIONS = (
-        "β is that of a force balance against sliding under the highest wave of the 50-year storm, by FORM. "
+        "β is that of a force balance against sliding under the highest wave of the design storm, by FORM. "
         "Overturning is not checked.",
         DEFAULTS,
     )
@@ -120,7 +120,8 @@ def partial_factors(sites: Iterable[CaseSource] | str | os.PathLike[str], *, bet
         for section in sections:
             for message in section.range_warnings:
                 warnings.warn(message, ValidityWarning, stacklevel=2)
-        each = [jax.device_get(section.breakwater._replace(offshore=None)) for section in sections]
+        each = [section.breakwater for section in sections]
+        each = [jax.device_get(site._replace(offshore=None, exposure=site.exposure.observed())) for site in each]
         family = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
         plain_rule = np.array([[1 / case.caisson.safety_factor, 1, 1, 1] for case in cases])
         before = _designs(family, plain_rule, beta)

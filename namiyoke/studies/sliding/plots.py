@@ -20,11 +20,9 @@ from namiyoke.studies.sliding.conditional import conditional
 
 def of_section(prepared: Section) -> Iterator[Plot]:
     """The structure, to scale."""
-    caption = (
-        "The section to scale, with the 50-year wave. The mound's side slopes and its harbour berm are not inputs."
-    )
-    level, highest = float(prepared.breakwater.tide), prepared.design.highest_height
-    yield Plot(SECTION, caption, caisson_section(prepared.case, level, highest, Mound()))
+    level, wave = float(prepared.breakwater.design_level), prepared.design
+    caption = f"The section to scale, with the {wave.name}. The mound's slopes and harbour berm are not inputs."
+    yield Plot(SECTION, caption, caisson_section(prepared.case, level, wave.highest_height, Mound()))
 
 
 def of_result(result: Any) -> Iterator[Plot]:

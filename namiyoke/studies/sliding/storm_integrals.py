@@ -14,7 +14,8 @@ from namiyoke.runtime.chunks import blocks, map_chunks
 from namiyoke.runtime.fusion import without_copies
 from namiyoke.runtime.kernels import kernel
 from namiyoke.sampling.lifetime import compound
-from namiyoke.studies.sliding.coordinates import storm_at
+from namiyoke.sampling.lifetime.periods import Periods
+from namiyoke.studies.sliding.coordinates import storm_at, storm_numbers
 
 CHUNK = 128
 BACKWARD = 64
@@ -46,10 +47,13 @@ class Integrator:
     """Of the Laplace transform."""
     storms_in_half: int = 16
     """Of each structure's, where factors are drawn once."""
+    periods: Periods | None = None
+    """If the climate changes, the rows are spread over these."""
 
     def __call__(self, u: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """One row for each storm `u`, with its lattice moved by `shifts`."""
-        return np.concatenate(list(map_chunks(self._chunk, blocks(np.hstack([u, shifts]), CHUNK))))[: len(u)]
+        rows = np.concatenate(list(map_chunks(self._chunk, blocks(np.hstack([u, shifts]), CHUNK))))[: len(u)]
+        return self.periods.spread(rows, storm_numbers(u, self.periods.storms)) if self.periods else rows
 
     def refinement(self, u: np.ndarray, shifts: np.ndarray, coarse: np.ndarray) -> np.ndarray:
         """What twice the nodes would change in the `coarse` rows, less the part that averages to zero over shifts.

@@ -15,6 +15,7 @@ from namiyoke.inference.design_point_locus import LocusProposal
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.lifetime.nested import Nest, StormsGivenStructure, fitted_structures, jackknife
+from namiyoke.sampling.lifetime.periods import Periods
 from namiyoke.sampling.proposals.mixture import Gaussian
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.studies.sliding.storm_integrals import CHUNK, Integrator
@@ -29,25 +30,35 @@ class LifeResults:
     """From the mean of the `Integrator`'s rows to the annual probability, the expected sliding and each exceedance."""
 
     rate: float
-    storms: float
+    periods: Periods
     limits: int
 
+    @property
+    def storms(self) -> float:
+        """In the life."""
+        return self.periods.storms
+
     def __call__(self, rows: np.ndarray, dropped: int = 0) -> np.ndarray:
-        rows = self.possible(rows)
-        annual = compound.n_fold(rows[..., :1].real, self.rate)
-        return self._joined(annual, rows, compound.n_fold(rows[..., 2:], self.storms), dropped)
+        periods, rows = self.periods, self.possible(self.periods.split(rows))
+        annual = periods.mean(compound.n_fold(rows[..., :1].real, self.rate))
+        return self._joined(annual, periods.mean(rows), periods.n_fold(rows[..., 2:]), dropped)
 
     def change(self, mean: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """The first-order effect on the results of adding each row of `changes` to `mean`."""
-        mean = self.possible(mean)
-        annual = compound.n_fold_slope(mean[..., :1].real, self.rate) * changes[..., :1].real
-        return self._joined(annual, changes, compound.n_fold_slope(mean[..., 2:], self.storms) * changes[..., 2:], 0)
+        periods = self.periods
+        mean, changes = self.possible(periods.split(np.atleast_2d(mean))), periods.split(changes)
+        annual = periods.mean(compound.n_fold_slope(mean[..., :1].real, self.rate) * changes[..., :1].real)
+        transforms = (periods.n_fold_slopes(mean[..., 2:]) * changes[..., 2:]).sum(axis=0)
+        return self._joined(annual, periods.mean(changes), transforms, 0)
+
+    def moving(self, rows: np.ndarray) -> np.ndarray:
+        """The probability that a storm moves the caisson, in a column."""
+        return self.periods.mean(self.periods.split(rows)[..., :1].real)
 
     @staticmethod
     def possible(rows: np.ndarray) -> np.ndarray:
-        """Noise in the weights can take a transform outside the unit circle, where its powers would grow."""
-        outside = np.abs(1 - rows[..., 2:])
-        transforms = np.where(outside > 1, 1 - (1 - rows[..., 2:]) / np.maximum(outside, 1), rows[..., 2:])
+        """Without what only noise in the weights could give."""
+        transforms = compound.possible(rows[..., 2:])
         return np.concatenate([np.minimum(rows[..., :1].real, 1), rows[..., 1:2], transforms], axis=-1)
 
     def _joined(self, annual: np.ndarray, rows: np.ndarray, transforms: np.ndarray, dropped: int) -> np.ndarray:
@@ -103,7 +114,7 @@ def independent_storms(
             value=value,
             error=results.change(mean, sums / points - mean).std(axis=0, ddof=1) / math.sqrt(scramblings),
             freedom=scramblings - 1,
-            moving=mean[0].real,
+            moving=results.moving(mean)[0],
             truncation=np.max([np.abs(results(mean, dropped) - value) for dropped in (1, 2)], axis=0),
             refinement=results.change(mean, refinement),
             correction=np.zeros_like(value),
@@ -164,7 +175,8 @@ def storms_of_structures(
             refinement = weights[owner] * results.change(means[owner], finer)
         values, corrections = jackknife(results, halves)
         truncated = [results(means, dropped) - results(means) for dropped in (1, 2)]
-        terms = np.stack([values, corrections, *truncated, np.broadcast_to(means[:, :1].real, values.shape)]) * weights
+        moving = np.broadcast_to(results.moving(means), values.shape)
+        terms = np.stack([values, corrections, *truncated, moving]) * weights
         sums, points = sums + terms.reshape(len(terms), scramblings, count, -1).sum(axis=2), points + count
 
         mean, error = sums.mean(axis=1) / points, sums.std(axis=1, ddof=1) / points / math.sqrt(scramblings)

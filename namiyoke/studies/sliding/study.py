@@ -15,6 +15,7 @@ from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.assumptions import DEFAULTS, SAMPLING, STORMS
 from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.calibration import Calibration
+from namiyoke.studies.offshore import why_dependent
 from namiyoke.studies.result import provenance, shortfall
 from namiyoke.studies.section import Section, breakwater_of, prepare
 from namiyoke.studies.sizing import Plan, limit_goals, pathwise_gaps
@@ -63,13 +64,13 @@ class SlidingStudy(BuiltIn[SlidingCase]):
         return margin
 
     def methods(self, case: SlidingCase) -> dict[str, int]:
-        if drawn_once(case):
+        if why_dependent(case):
             return {"conditional": 2**22, "crude": 400_000_000}
         return {"conditional": 2**20, "crude": 400_000_000, "two-stage": 100_000_000}
 
     def refusal(self, case: SlidingCase, method: str) -> str:
-        once = drawn_once(case)
-        return f"it needs independent storms, and {once[0]} is drawn once" if once and method == "two-stage" else ""
+        why = why_dependent(case)
+        return f"it needs independent storms, and {why}" if why and method == "two-stage" else ""
 
     def solve(self, prepared: Section, method: str, seed: int, stop: Stop) -> SlidingResult:
         risk = _ESTIMATORS[method](prepared, seed, stop)
@@ -90,7 +91,7 @@ class SlidingStudy(BuiltIn[SlidingCase]):
         """The paper's three proposals."""
         return {
             name: (replace(prepared, case=changed(prepared.case, {"two_stage.proposal": name})), "two-stage")
-            for name in (() if drawn_once(prepared.case) else ("IS1", "IS2", "IS3"))
+            for name in (() if why_dependent(prepared.case) else ("IS1", "IS2", "IS3"))
         }
 
     def derivatives(self, prepared: Section, seed: int, stop: Stop) -> SlidingDerivatives:

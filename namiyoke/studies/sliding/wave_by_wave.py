@@ -17,7 +17,7 @@ from namiyoke.models.sliding import STORM_VARIABLES, Storm
 from namiyoke.runtime.chunks import blocks
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import Stream, generator, stream_key, threefry
-from namiyoke.studies.sliding.coordinates import storm_at
+from namiyoke.studies.sliding.coordinates import FORCE, names_of, storm_at
 
 CHUNK = 4096
 """Storms."""
@@ -42,7 +42,7 @@ def chunk_sliding(breakwater: Breakwater, u: np.ndarray, seed: int, index: int) 
 def storms_at(breakwater: Breakwater, u: Array) -> tuple[Storm, Factor]:
     """The model's storm at each row of standard normal space, and its waves' force accuracy."""
     storms, force = jax.vmap(storm_at, (None, 0))(breakwater, u)
-    return storms, force if u.shape[1] > len(STORM_VARIABLES) else breakwater.uncertainty["force_accuracy"]
+    return storms, force if FORCE in names_of(u.shape[1]) else breakwater.uncertainty[FORCE]
 
 
 def storm_sliding(storms: Storm, force: Factor, key: np.ndarray) -> tuple[np.ndarray, int]:

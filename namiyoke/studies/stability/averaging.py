@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from namiyoke.cases.keys import drawn_once
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.averaging import Averaging, Draws, Solver
+from namiyoke.studies.offshore import why_dependent
 from namiyoke.studies.stability.costs import least_cost
 from namiyoke.studies.stability.estimation import Prepared, caisson_of
 from namiyoke.studies.stability.probabilities import proposal_for
@@ -23,7 +23,7 @@ class StabilityAveraging(Averaging):
         if method == "importance":
             widths = np.array([item.width for item in (central, *central.curve)])
             searched = central.form, proposal_for(caisson_of(central.case), widths)
-            budget = budget if drawn_once(central.case) else _STORMS
+            budget = budget if why_dependent(central.case) else _STORMS
 
         def solve(prepared: Prepared, seed: int, stop: Stop) -> StabilityResult:
             return plain.solve(replace(prepared, design_width=central.design_width, searched=searched), seed, stop)

@@ -42,7 +42,7 @@ class FromFailures(Calibration):
         self, prepared: Prepared, observations: Observations, seed: int, progress: Progress | None
     ) -> Observed:
         """The force accuracy is integrated out in closed form, and the other unseen variables on Sobol points."""
-        case, caisson = prepared.case, prepared.caisson._replace(surge=None)
+        case, caisson = prepared.case, prepared.caisson
         rows, storms = read_storms(case, observations, Column("failed", "yes or no"))
         factors, failed = case.uncertainty, rows["failed"]
         u = _WIDER * ndtri(SobolPoints(_UNSEEN, 1, generator(0)).take(_POINTS)[0])

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from namiyoke.cases.caisson_tables import CaissonCase
 from namiyoke.cases.calibration_tables import StabilityCalibration
 from namiyoke.cases.schema import METRES, Factor, Setting, Table, Unit
-from namiyoke.cases.sea_tables import Extremes, TidalSite
+from namiyoke.cases.sea_tables import TidalSite, check_crest
 from namiyoke.cases.target_tables import StabilityTarget
 
 Price = Annotated[float, Field(ge=0, le=1e12), Unit("")]  # in any currency
@@ -76,7 +76,6 @@ class StabilityCase(CaissonCase):
 
     study: Literal["stability"]
     site: TidalSite
-    surge: Extremes | None = None
     uncertainty: Uncertainty = Uncertainty()
     cost: Annotated[Cost, Setting()] = Cost()
     target: Annotated[StabilityTarget | None, Setting(read_by="design")] = None
@@ -84,7 +83,7 @@ class StabilityCase(CaissonCase):
 
     @model_validator(mode="after")
     def _above_high_tide(self) -> Self:
-        self.caisson.check_crest(self.site.tide_range, "site.tide_range")
+        check_crest("caisson.crest_level", self.caisson.crest_level, self.site.tide_range, "site.tide_range")
         return self
 
 

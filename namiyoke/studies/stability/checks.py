@@ -5,14 +5,6 @@ from scipy.special import ndtr, ndtri
 
 from namiyoke.sampling.lifetime.compound import n_fold
 from namiyoke.studies.stability.case import StabilityCase
-from namiyoke.studies.validity import Range, outside
-
-_HIGHEST_SURGE = 10.0  # metres; about the highest that tropical cyclones have raised
-
-
-def no_such_surge(rise: float) -> tuple[str, ...]:
-    """A warning for a 50-year surge, in metres, that no coast has."""
-    return outside([Range("surge.scale", "the 50-year surge in metres", rise, 0, _HIGHEST_SURGE, "real storms")])
 
 
 def beta_per_storm(case: StabilityCase) -> tuple[str, ...]:

@@ -62,7 +62,7 @@ def priced(case: StabilityCase, widths: np.ndarray, estimates: list[list[Estimat
 
 def least_cost(case: StabilityCase, curve: list[Width], own: Width) -> tuple[float, float]:
     """The cheapest width among those tried, and its cost. The log of the probability is interpolated."""
-    beyond = [own] * (not 0.99 * curve[0].width < own.width < 1.01 * curve[-1].width)
+    beyond = [] if 0.99 * curve[0].width < own.width < 1.01 * curve[-1].width else [own]
     curve = sorted([*curve, *beyond], key=lambda item: item.width)
     logs = [math.log(max(item.failure_probability.value, 1e-300)) for item in curve]
     if not np.isfinite(logs).all():

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from namiyoke.cases.keys import drawn_once
 from namiyoke.models.stability import Caisson
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.fusion import without_copies
@@ -20,7 +19,8 @@ from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.lifetime.compound import n_fold, n_fold_slope
 from namiyoke.sampling.lifetime.means import sample_means
 from namiyoke.sampling.lifetime.simulation import real_numbers
-from namiyoke.studies.derivatives import BATCHES, STEP, Derivatives, by_batch, either_side, rounds
+from namiyoke.studies.derivatives import BATCHES, STEP, GradientDerivatives, by_batch, either_side, rounds
+from namiyoke.studies.offshore import why_dependent
 from namiyoke.studies.result import shortfall
 from namiyoke.studies.stability.costs import priced
 from namiyoke.studies.stability.estimation import RATIOS, Prepared, at_widths, caisson_of
@@ -31,22 +31,22 @@ from namiyoke.studies.stability.result import IN_A_STORM, IN_A_YEAR, IN_ITS_LIFE
 _CHUNK = 2048
 
 
-class StabilityDerivatives(Derivatives):
+class StabilityDerivatives(GradientDerivatives):
     """The risks are that of one storm and that of the life. The force accuracy is integrated out.
 
-    Where factors are drawn once, that of a year no longer follows from the storm's, and is a third.
+    With factors drawn once or with a trend, that of a year no longer follows from the storm's, and is a third.
     """
 
     def __init__(self, prepared: Prepared, seed: int, stop: Stop) -> None:
         super().__init__(prepared.case)
-        self._caisson, self._once = prepared.caisson, drawn_once(prepared.case)
+        self._caisson, self._is_dependent = prepared.caisson, bool(why_dependent(prepared.case))
         widths = np.full(1 + len(RATIOS), self.case.caisson.width)  # as many as a run has, whose program then serves
         with alongside(partial(compile_chances, self._caisson, widths)):
             self._proposal = proposal_for(self._caisson, widths)
         estimates, self.samples = at_widths(prepared, widths, self._proposal, seed, stop)
         own = priced(self.case, widths, estimates)[0]
         self.risks = [(IN_A_STORM, own.failure_probability), (IN_ITS_LIFE, own.encounter_probability)]
-        if self._once:
+        if self._is_dependent:
             self.risks = [*self.risks, (IN_A_YEAR, own.annual_failure_probability)]
         self.fault = shortfall(self.risks, stop, f"{self.samples:,} storms")
         self._seed, self._stop = seed, stop
@@ -57,10 +57,10 @@ class StabilityDerivatives(Derivatives):
 
     def values(self, case: Any) -> np.ndarray:
         chance = np.asarray(np.mean([value for value, _ in self._in_a_storm(case)]))
-        if not self._once:
+        if not self._is_dependent:
             return np.array([chance, n_fold(chance, case.storms)])
-        periods = (case.storms, case.waves.rate)
-        return np.array([chance, *(np.mean([part[0][0] for part in self._in(case, n)]) for n in periods)])
+        periods = (self._in(case, is_life=is_life) for is_life in (True, False))
+        return np.array([chance, *(np.mean([part[0][0] for part in parts]) for parts in periods)])
 
     def slope(self, risk: int, key: str) -> np.ndarray:
         if risk or key != "caisson.width":
@@ -77,8 +77,8 @@ class StabilityDerivatives(Derivatives):
 
     def gradient(self, risk: int) -> np.ndarray:
         storms, nothing = self.case.storms, np.zeros(BATCHES)
-        if risk and self._once:
-            rows = by_batch(list(self._in(self.case, storms if risk == 1 else self.case.waves.rate)))
+        if risk and self._is_dependent:
+            rows = by_batch(list(self._in(self.case, is_life=risk == 1)))
             return np.column_stack([rows[:, 2:], *((nothing, rows[:, 1]) if risk == 1 else (rows[:, 1], nothing))])
         chance, slopes = self._here[:, 0], self._here[:, 1:]
         if risk == 0:
@@ -93,8 +93,9 @@ class StabilityDerivatives(Derivatives):
     def _in_a_storm(self, case: Any) -> Iterator[Any]:
         return self._over_chunks(partial(_storm, jax.device_put(caisson_of(case))), _CHUNK, 3)
 
-    def _in(self, case: Any, storms: float) -> Iterator[Any]:
-        periods = Periods(self._once, math.ceil(storms + 0.5), first_failure=True)
+    def _in(self, case: Any, *, is_life: bool) -> Iterator[Any]:
+        storms, kinds = case.storms if is_life else case.waves.rate, (is_life,) * 3 if self.case.climate.changes else ()
+        periods = Periods(self.drawn_once, math.ceil(storms + 0.5), first_failure=True, is_life=kinds)
         return self._over_chunks(partial(_period, periods, jax.device_put(caisson_of(case)), storms), _CHUNK // 4, 6)
 
     def _over_chunks(self, function: Any, size: int, usual: int) -> Iterator[Any]:

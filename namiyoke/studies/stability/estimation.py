@@ -7,19 +7,15 @@ from functools import partial
 import jax
 import numpy as np
 
-from namiyoke.cases.keys import drawn_once
-from namiyoke.cases.schema import Conflict
-from namiyoke.cases.sea_tables import DESIGN_RETURN_PERIOD
 from namiyoke.models.stability import MODES, Caisson
 from namiyoke.probability.estimate import Estimate, exact
 from namiyoke.runtime.kernels import alongside
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.proposals.mixture import Mixture
 from namiyoke.studies import section
-from namiyoke.studies.offshore import distribution, return_value
+from namiyoke.studies.offshore import why_dependent
 from namiyoke.studies.result import provenance, shortfall
 from namiyoke.studies.stability.case import StabilityCase
-from namiyoke.studies.stability.checks import no_such_surge
 from namiyoke.studies.stability.costs import layout, least_cost, priced, quantities
 from namiyoke.studies.stability.lifetimes import over_periods
 from namiyoke.studies.stability.probabilities import compile_chances, design_points, first_order, proposal_for, sampled
@@ -39,25 +35,14 @@ class Prepared(section.Section):
 
 
 def prepare(case: StabilityCase) -> Prepared:
-    """Find the design level, and size the section at it."""
-    surge, level = distribution(case.surge) if case.surge else None, case.site.tide_range
-    if surge is not None:
-        level += (rise := float(return_value(surge, DESIGN_RETURN_PERIOD, case.waves.rate)))
-        if not 0 <= rise <= 20:
-            raise case.fault("surge.scale", f"it gives a 50-year surge of {rise:.3g} m; must be from 0 to 20 m")
-        try:
-            case.caisson.check_crest(level, "high tide plus the 50-year surge")
-        except Conflict as conflict:
-            raise case.fault(conflict.key, str(conflict)) from None
-    sized = section.prepare(case, level, models_overturning=True)
-    sized = replace(sized, warnings=(*sized.warnings, *no_such_surge(level - case.site.tide_range)))
-    return Prepared(**vars(sized), caisson=Caisson(sized.breakwater, case.site.tide_range, surge))
+    """Size the section at high tide, with the design wave's surge."""
+    sized = section.prepare(case, case.site.tide_range, models_overturning=True)
+    return Prepared(**vars(sized), caisson=Caisson(sized.breakwater, case.site.tide_range))
 
 
 def caisson_of(case: StabilityCase) -> Caisson:
     """That of a case with its own width and crest, on which the design level has no effect."""
-    surge = None if case.surge is None else distribution(case.surge)
-    return Caisson(section.breakwater_of(case, 0.0), case.site.tide_range, surge)
+    return Caisson(section.breakwater_of(case, 0.0), case.site.tide_range)
 
 
 def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityResult:
@@ -88,7 +73,7 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
     else:
         costed = [(f"P(either) at {item.width:.2f} m", item.failure_probability) for item in curve]
         pursued = labelled(own) + (costed if method != "crude" else [])
-        if drawn_once(case):
+        if why_dependent(case):
             pursued += [(IN_ITS_LIFE, own.encounter_probability), (IN_A_YEAR, own.annual_failure_probability)]
         reason = shortfall(pursued, stop, f"{spent:,} storms")
         notes += [f"FORM found no design point for {mode}" for mode in MODES if math.isnan(form[mode].beta)]
@@ -100,6 +85,8 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
         notes.append(
             "the least cost is at an end of the widths tried, and may lie beyond it; `design` searches further"
         )
+    if case.caisson.cover == "blocks":
+        notes.append("caisson.cover: the costs leave out the blocks")
     built, mended = jax.tree.map(float, quantities(layout(case, own.width)))
     return StabilityResult(
         **provenance(case, method, seed, stop, spent, reason),
@@ -108,7 +95,7 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> StabilityRe
         steps=tuple(steps),
         design_width=design_width,
         crest_level=case.caisson.crest_level,
-        design_level=float(prepared.breakwater.tide),
+        design_level=float(prepared.breakwater.design_level),
         design_wave=prepared.design,
         form=form,
         quantities=built,
@@ -124,7 +111,7 @@ def at_widths(
 ) -> tuple[list[list[Estimate]], int]:
     """A storm's three estimates at each width, then the year's and the life's if they do not follow from those."""
     case, caisson = prepared.case, prepared.caisson
-    if not drawn_once(case):
+    if not why_dependent(case):
         return sampled(caisson, widths, proposal, seed, stop)
     storms, spent = sampled(caisson, widths, proposal, seed, replace(stop.part(0, 2), trace=stop.trace))
     periods, more = over_periods(

@@ -15,8 +15,9 @@ from namiyoke.studies.stability.estimation import Prepared
 def of_section(prepared: Prepared) -> Iterator[Plot]:
     """The structure, to scale."""
     shape = Mound(*(getattr(prepared.case.cost.section, name) for name in Mound._fields))
-    figure = caisson_section(prepared.case, float(prepared.breakwater.tide), prepared.design.highest_height, shape)
-    yield Plot(SECTION, "The section to scale, with the 50-year wave.", figure)
+    level, wave = float(prepared.breakwater.design_level), prepared.design
+    figure = caisson_section(prepared.case, level, wave.highest_height, shape)
+    yield Plot(SECTION, f"The section to scale, with the {wave.name}.", figure)
 
 
 def of_result(result: Any) -> Iterator[Plot]:

@@ -8,9 +8,11 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr, ndtri
 
+from namiyoke.arrays import Real
 from namiyoke.inference.form.multistart import Points, multistart
 from namiyoke.inference.planes import Planes, intersection, union_probability
-from namiyoke.models.stability import MODES, VARIABLES, Caisson, stability
+from namiyoke.models.exposure import TREND_VARIABLES
+from namiyoke.models.stability import MODES, VARIABLES, Caisson, at_any_age, stability, variables
 from namiyoke.probability import normal
 from namiyoke.probability.estimate import Estimate
 from namiyoke.probability.standard_space import run_at
@@ -28,27 +30,34 @@ _PATIENCE = 2**18  # storms, beyond which only the case's own width and the cost
 def design_points(caisson: Caisson, widths: np.ndarray) -> list[Points]:
     """At each width, every design point of each of the `MODES`."""
     own = np.repeat(widths, len(MODES)), np.tile(np.arange(len(MODES)), len(widths))
-    found = multistart(_one_mode, caisson, own, len(VARIABLES))
+    model = _one_mode_at_any_age if caisson.breakwater.exposure.trends.any else _one_mode
+    found = multistart(model, caisson, own, len(variables(caisson)))
     return [found.take(slice(start, start + len(MODES))) for start in range(0, len(own[0]), len(MODES))]
 
 
 def _one_mode(caisson: Caisson, own: tuple[Array, Array]) -> Array:
-    width, mode = own
-    margins = stability(caisson, width)
+    return _chosen(stability(caisson, own[0]), own[1])
+
+
+def _one_mode_at_any_age(caisson: Caisson, own: tuple[Array, Array]) -> Array:
+    return _chosen(at_any_age(caisson, own[0]), own[1])
+
+
+def _chosen(margins: dict[str, Array], mode: Array) -> Array:
     return jnp.where(mode == 0, margins[MODES[0]], margins[MODES[1]])
 
 
 def first_order(points: Points) -> dict[str, Mode]:
     """Each mode and their union by FORM, from the `design_points` at one width."""
-    modes, pieces = {}, []
+    modes, pieces, names = {}, [], names_of(points.u.shape[-1])
     for row, name in enumerate(MODES):
         nearest = points.take(row, 0)
         known = math.nan if math.isnan(nearest.beta) else 1.0
         modes[name] = Mode(
             beta=float(nearest.beta),
             pf=float(ndtr(-nearest.beta)),
-            design_point={variable: known * float(nearest.values[variable]) for variable in VARIABLES},
-            alpha=dict(zip(VARIABLES, (known * nearest.alpha).tolist(), strict=True)),
+            design_point={variable: known * float(nearest.values[variable]) for variable in names},
+            alpha=dict(zip(names, (known * nearest.alpha).tolist(), strict=True)),
         )
         found = points.take(row, np.isfinite(points.beta[row]))
         planes = [
@@ -73,7 +82,7 @@ def sampled(
     usual: np.ndarray = np.zeros((len(widths), 3))
     crude = proposal is None
     if proposal is None:
-        outputs, proposal = failures, Mixture([Gaussian.round(np.zeros(len(VARIABLES)))])
+        outputs, proposal = failures, Mixture([Gaussian.round(np.zeros(len(variables(caisson))))])
     else:
         outputs = chances
         (pilot,) = sample_means(outputs, (caisson, widths), proposal, (seed, Stream.SEARCH), _PILOT, usual=usual)
@@ -91,13 +100,13 @@ def sampled(
 
 def compile_chances(caisson: Caisson, widths: np.ndarray) -> None:
     """Run one chunk of `sampled` for nothing, so that it can compile while the design points are searched for."""
-    plain = Mixture([Gaussian.round(np.zeros(len(VARIABLES) - 1))])
+    plain = Mixture([Gaussian.round(np.zeros(len(variables(caisson)) - 1))])
     next(sample_means(chances, (caisson, widths), plain, (0,), 1, usual=np.zeros((len(widths), 3)), brief=True))
 
 
 def proposal_for(caisson: Caisson, widths: np.ndarray) -> Mixture:
     """Unit Gaussians at the design points of some widths, and a wide one for whatever the searches miss."""
-    origin, points = np.zeros(len(VARIABLES) - 1), []
+    origin, points = np.zeros(len(variables(caisson)) - 1), []
     for found in design_points(caisson, np.unique([widths[0], *np.quantile(widths[1:], [0.1, 0.4, 0.7, 1.0])])):
         points += list(found.u[found.beta[:, 0] > 0, 0, :-1])
     wide = Mixture([Gaussian.round(origin, 2.0)])
@@ -106,21 +115,31 @@ def proposal_for(caisson: Caisson, widths: np.ndarray) -> Mixture:
     )
 
 
-def _margins(inputs: tuple[Caisson, Array], u: Array) -> Array:
-    """Shape (widths, modes)."""
-    caisson, widths = inputs
-    margins = jax.vmap(lambda width: run_at(u, stability, caisson, width))(widths)
+def names_of(dimension: int) -> tuple[str, ...]:
+    """Those of a point's coordinates, of which the force accuracy may have been left out."""
+    return ((*TREND_VARIABLES, *VARIABLES) if dimension > len(VARIABLES) else VARIABLES)[:dimension]
+
+
+def _margins(inputs: tuple[Caisson, Array], u: Array, age: Real | None) -> Array:
+    """Shape (widths, modes). In a climate that changes, the storm is at the `age`, or else at the point's own."""
+    (caisson, widths), count = inputs, len(VARIABLES)
+    trends = caisson.breakwater.exposure.trends
+    if len(u) == count:  # there is no trend, but one may be differentiated
+        epoch = trends.at(0.5, trends.rise)
+    else:
+        epoch = trends.at(trends.age_at(u[1]) if age is None else age, trends.rise_at(u[0]))
+    margins = jax.vmap(lambda width: run_at(u[-count:], stability, caisson, width, epoch))(widths)
     return jnp.stack([margins[mode] for mode in MODES], axis=-1)
 
 
-def failures(inputs: tuple[Caisson, Array], u: Array) -> Array:
+def failures(inputs: tuple[Caisson, Array], u: Array, age: Real | None = None) -> Array:
     """1 for each failure that happens."""
-    return _with_either(1.0 * (_margins(inputs, u) <= 0))
+    return _with_either(1.0 * (_margins(inputs, u, age) <= 0))
 
 
-def chances(inputs: tuple[Caisson, Array], u: Array) -> Array:
+def chances(inputs: tuple[Caisson, Array], u: Array, age: Real | None = None) -> Array:
     """The probability of each failure given all but the force accuracy, in which the margins are linear."""
-    margins, slopes = jax.jvp(lambda last: _margins(inputs, jnp.append(u, last)), (0.0,), (1.0,))
+    margins, slopes = jax.jvp(lambda last: _margins(inputs, jnp.append(u, last), age), (0.0,), (1.0,))
     return _with_either(normal.cdf(margins / jnp.minimum(slopes, -1e-100)))
 
 

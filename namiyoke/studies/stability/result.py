@@ -58,7 +58,7 @@ class StabilityResult(Width, StudyResult):
     """The least that meets the safety factor."""
     crest_level: float
     design_level: float
-    """High tide plus the 50-year surge."""
+    """High tide plus the design wave's surge."""
     design_wave: DesignWave = field(metadata=STATIC)
     form: dict[str, Mode]
     """`sliding`, `overturning`, and `failure` for their union, which has the likelier mode's design point."""

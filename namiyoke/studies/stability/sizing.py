@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from namiyoke.cases.keys import changed, drawn_once
+from namiyoke.cases.keys import changed
 from namiyoke.probability.estimate import Estimate
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.lifetime.compound import one_of
+from namiyoke.studies.offshore import why_dependent
 from namiyoke.studies.sizing import LEAST_COST, Gap, Plan, gap, in_log_size
 from namiyoke.studies.stability.checks import beta_per_storm
 from namiyoke.studies.stability.costs import cost_terms
@@ -31,7 +32,7 @@ def plan(case: Any, seed: int, stop: Stop) -> Plan:
         risks = {name: (risk, in_log_size(frozen, k, WIDTH)) for k, (name, risk) in enumerate(frozen.risks)}
         found = []
         for name, most in goals.items():
-            if drawn_once(case):
+            if why_dependent(case):
                 found.append(gap(name, risks[name][0], most, risks[name][1]))
             else:  # the probability over many storms levels off towards 1, so it is sought as that of one storm
                 found.append(gap(name, risks[IN_A_STORM][0], one_of(most, storms[name]), risks[IN_A_STORM][1]))

@@ -5,7 +5,7 @@ from typing import Any
 
 from namiyoke.cases.keys import drawn_once
 from namiyoke.models.factors import Life
-from namiyoke.models.stability import Caisson, lifetime, stability
+from namiyoke.models.stability import Caisson, at_any_age, lifetime, stability
 from namiyoke.plotting.plot import Plot
 from namiyoke.probability.lifetime import Lifetime
 from namiyoke.runtime.stopping import Stop
@@ -13,6 +13,7 @@ from namiyoke.studies.assumptions import SAMPLING, STORMS
 from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.derivatives import Derivatives
+from namiyoke.studies.offshore import why_dependent
 from namiyoke.studies.sizing import Plan
 from namiyoke.studies.stability import estimation, sizing
 from namiyoke.studies.stability.case import StabilityCase
@@ -50,24 +51,21 @@ class StabilityStudy(BuiltIn[StabilityCase]):
 
     def case_model(self, prepared: Prepared) -> Callable[..., Any]:
         """One storm: the margins `sliding` and `overturning`, by default at the case's width."""
+        model = at_any_age if prepared.case.climate.changes else stability
 
         def margins(width: float = prepared.case.caisson.width) -> Any:
-            return stability(prepared.caisson, width)
+            return model(prepared.caisson, width)
 
         return margins
 
     def methods(self, case: StabilityCase) -> dict[str, int]:
-        if drawn_once(case):
+        if why_dependent(case):
             return {"importance": 100_000_000, "crude": 400_000_000}
         return {"importance": 10_000_000, "crude": 100_000_000, "form": 10_000_000}
 
     def refusal(self, case: StabilityCase, method: str) -> str:
-        once = drawn_once(case)
-        return (
-            f"it gives the probability in one storm alone, and {once[0]} is drawn once"
-            if once and method == "form"
-            else ""
-        )
+        why = why_dependent(case)
+        return f"it gives the probability in one storm alone, and {why}" if why and method == "form" else ""
 
     def derivatives(self, prepared: Prepared, seed: int, stop: Stop) -> Derivatives:
         return StabilityDerivatives(prepared, seed, stop)

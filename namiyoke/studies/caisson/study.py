@@ -1,0 +1,112 @@
+"""The caisson study."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from namiyoke.models.caisson import WholeCaisson, lifetime
+from namiyoke.models.factors import Life
+from namiyoke.models.sliding import most_waves
+from namiyoke.plotting.plot import Plot
+from namiyoke.probability.estimate import exceedances
+from namiyoke.probability.lifetime import Lifetime
+from namiyoke.runtime.stopping import Stop
+from namiyoke.studies.assumptions import DEFAULTS, SAMPLING, STORMS
+from namiyoke.studies.caisson import section
+from namiyoke.studies.caisson.case import WholeCaissonCase
+from namiyoke.studies.caisson.crude import crude
+from namiyoke.studies.caisson.derivatives import CaissonDerivatives
+from namiyoke.studies.caisson.estimation import Parts, Risks, estimate
+from namiyoke.studies.caisson.result import CaissonResult, labels
+from namiyoke.studies.caisson.section import PreparedCaisson
+from namiyoke.studies.result import provenance
+from namiyoke.studies.sizing import Dimension, SectionPlan
+from namiyoke.studies.structure.prepared import year_ends
+from namiyoke.studies.structure.result import whole_life
+from namiyoke.studies.structure.sizing import section_plan
+from namiyoke.studies.structure.storm_ranges import outside_in_storms
+from namiyoke.studies.structure.study import OVERTOPPING, StructureStudy
+
+
+class CaissonStudy(StructureStudy[WholeCaissonCase]):
+    """Whether a caisson slides too far, overturns, crushes its mound at the heel, or lets too much water over."""
+
+    name, schema, size = "caisson", WholeCaissonCase, "caisson.width"
+    assumptions = (
+        STORMS,
+        "Each wave loads the wall by Goda and Takahashi's pressure, and the slidings add up without repair. "
+        "Overturning and the heel's pressure are a force balance under each storm's highest wave, on a rigid base. "
+        "One failure does not hasten another. Slip circles, scour and the strength of the concrete are not modelled.",
+        OVERTOPPING,
+        DEFAULTS,
+        SAMPLING,
+    )
+
+    def prepare(self, case: WholeCaissonCase) -> PreparedCaisson:
+        return section.prepare(case)
+
+    def parameters(self, case: WholeCaissonCase) -> tuple[WholeCaisson, Life, int]:
+        caisson, life = section.parameters(case)
+        return caisson, life._replace(limits=case.limits.sliding), most_waves(caisson.breakwater)
+
+    def model(self, parameters: tuple[WholeCaisson, Life, int]) -> Lifetime:
+        return lifetime(*parameters)
+
+    def case_model(self, prepared: PreparedCaisson) -> Callable[..., Any]:
+        return self.model(self.parameters(prepared.case)).margins
+
+    def methods(self, case: WholeCaissonCase) -> dict[str, int]:
+        return {"importance": 20_000_000, "crude": max(int(400_000_000 / case.storms), 1000)}
+
+    def solve(self, prepared: PreparedCaisson, method: str, seed: int, stop: Stop) -> CaissonResult:
+        if method == "crude":
+            return _result(prepared, crude(prepared, seed, stop), method, seed, stop)
+        return _checked(prepared, estimate(prepared, seed, stop), seed, stop)
+
+    def derivatives(self, prepared: PreparedCaisson, seed: int, stop: Stop) -> CaissonDerivatives:
+        parts = estimate(prepared, seed, stop)
+        result = _checked(prepared, parts, seed, stop)
+        frozen = CaissonDerivatives(prepared, parts, result.rows(), seed, stop)
+        frozen.fault, frozen.warnings = result.reason, (*result.warnings, *result.beyond_the_model())
+        return frozen
+
+    def plan(self, case: Any, seed: int, stop: Stop) -> SectionPlan:
+        prepared = self.prepare(case)
+        start, base = prepared.case.caisson.width, case.caisson.base_depth
+        width = Dimension(self.size, start, start / 30, start * 30, 0.35)
+        return section_plan(prepared, width, "caisson.crest_level", labels(case), lambda b, crest: b * (base + crest))
+
+    def section(self, case: WholeCaissonCase) -> Iterator[Plot]:
+        from namiyoke.studies.sliding import plots
+
+        return plots.of_section(self.prepare(case).section)
+
+
+def _checked(prepared: PreparedCaisson, parts: Parts, seed: int, stop: Stop) -> CaissonResult:
+    """With warnings of the storms that cause the likeliest sudden failure."""
+    result = _result(prepared, parts.risks, "importance", seed, stop)
+    if prepared.nearby is not None:
+        return result
+    mode = max(result.mode_names[1:], key=lambda name: result.modes[name].value)
+    notes = outside_in_storms(prepared, parts.sudden, section.storm_ranges(prepared.case, mode), seed)
+    return replace(result, warnings=tuple(notes))
+
+
+def _result(prepared: PreparedCaisson, risks: Risks, method: str, seed: int, stop: Stop) -> CaissonResult:
+    case, distances = prepared.case, prepared.case.limits.sliding
+    modes = {mode: item for (mode, _), item in zip(labels(case), risks.by_limit, strict=True)}
+    return CaissonResult(
+        **provenance(case, method, seed, stop, risks.samples, ""),
+        **whole_life(risks.by_year[-1], modes.values(), risks.by_year, year_ends(case)[0]),
+        steps=risks.steps,
+        labels=labels(case),
+        modes=modes,
+        exceedance=exceedances(risks.by_limit[: len(distances)], distances),
+        expected_sliding=risks.expected_sliding,
+        width=case.caisson.width,
+        crest_level=case.caisson.crest_level,
+        design_wave=prepared.section.design,
+    ).judged(risks.fault, stop)
+
+
+STUDY = CaissonStudy()

@@ -191,9 +191,9 @@ class StudyResult(Result):
     def __repr__(self) -> str:
         lines = [f"{self.title}: {self.method}, {self.samples:,} {self.UNIT}"]
         lines += [f"  {line}" for line in self.heading()]
-        lines += [f"  {label:<28}{item.value:.4g} ± {item.std_error:.2g}" for label, item in self.rows()]
+        lines += [f"  {label:<27} {item.value:.4g} ± {item.std_error:.2g}" for label, item in self.rows()]
         for risk in (self.climate or {}).get("risks", ()):
-            lines.append("  {name:<28}{low:.3g} to {high:.3g}, in 95% of the climates".format(**risk))
+            lines.append("  {name:<27} {low:.3g} to {high:.3g}, in 95% of the climates".format(**risk))
         return "\n".join(lines if self.converged else [*lines, f"  Not converged: {self.reason}"])
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
@@ -12,6 +11,7 @@ from jax import Array
 from namiyoke.arrays import Real
 from namiyoke.models.factors import FLOOR
 from namiyoke.probability import normal
+from namiyoke.probability.lifetime import age_at
 from namiyoke.probability.transforms import from_standard, to_standard
 
 RISE, AGE = TREND_VARIABLES = ("sea_level_rise", "age")
@@ -60,10 +60,8 @@ class Trends(NamedTuple):
         return self.rise + self.rise_std * score
 
     def age_at(self, score: Real) -> Array:
-        """The age of the storm that a standard normal `score` picks. Its derivative is that of the trend."""
-        share, storms = normal.cdf(score), jax.lax.stop_gradient(self.storms)
-        age = jnp.minimum((jnp.floor(share * storms) + 0.5) / storms, 1.0)
-        return share + jax.lax.stop_gradient(age - share)
+        """The age of the storm that a standard normal `score` picks."""
+        return age_at(normal.cdf(score), self.storms)
 
 
 class Exposure(NamedTuple):

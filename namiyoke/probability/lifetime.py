@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real as Number
 from typing import Any, NamedTuple
@@ -15,12 +15,14 @@ import numpyro.distributions as dist
 from jax import Array
 from numpyro.handlers import block, substitute
 from numpyro.primitives import Messenger
+from scipy.special import ndtr, ndtri
 
 from namiyoke.arrays import Real, is_traced
 from namiyoke.probability.effects import Effect, Markov, Waves, Worst
 from namiyoke.probability.standard_space import HANDLERS, StandardSpace
 
 MOST_STORMS = 100_000
+ANY_AGE = "time in the life"
 _JUST_BELOW_0 = -1e-300  # a total must pass its limit, and a margin of exactly 0 is a failure
 
 
@@ -91,6 +93,14 @@ class Lifetime:
         if self.wave is None:
             return 0
         return math.ceil(float(self.waves if self.most_waves is None else self.most_waves))  # type: ignore[arg-type]
+
+    def at_any_age(self) -> "Lifetime":
+        """A life of one of its storms. That storm's first site, `ANY_AGE`, is a uniform share of this life."""
+
+        def storm(structure: Any, _: Array) -> Any:
+            return self.storm(structure, age_at(numpyro.sample(ANY_AGE, dist.Uniform(0.0, 1.0)), self.storms))
+
+        return replace(self, storm=storm, storms=1)
 
     def margins(self, limit: Real | None = None) -> Array | dict[str, Array]:
         """The NumPyro model of one life, for `Problem`, `Predictive` and `condition`.
@@ -225,6 +235,23 @@ class Event:
 def storm_ages(storms: float) -> np.ndarray:
     """Each storm's age, as a share of the life."""
     return np.minimum((np.arange(math.ceil(storms)) + 0.5) / storms, 1.0)
+
+
+def age_at(share: Any, storms: Real) -> Array:
+    """The age of the storm that comes at this `share` of the life. Its derivative is that of the trend."""
+    storms = jax.lax.stop_gradient(storms)
+    return share + jax.lax.stop_gradient(jnp.minimum((jnp.floor(share * storms) + 0.5) / storms, 1.0) - share)
+
+
+def age_scores(storms: float) -> np.ndarray:
+    """For each storm of a life, a standard normal value whose share of the life is within that storm's."""
+    starts = np.arange(np.ceil(storms))
+    return ndtri((starts + np.minimum(starts + 1, storms)) / (2 * storms))
+
+
+def storm_numbers(scores: np.ndarray, storms: float) -> np.ndarray:
+    """Which storm of the life, from 0, each of those values picks."""
+    return np.minimum(ndtr(scores) * storms, np.ceil(storms) - 1).astype(int)
 
 
 class _Plate(numpyro.plate):

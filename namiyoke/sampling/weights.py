@@ -36,7 +36,7 @@ class Weights:
         return float(self._sums[0] ** 2 / self._sums[1]) if self.positive else 0.0
 
     @property
-    def _freedom(self) -> float:
+    def freedom(self) -> float:
         """The degrees of freedom of the variance: twice the effective number of the squared weights."""
         return float(2 * self._sums[1] ** 2 / self._sums[2]) if self.positive else 0.0
 
@@ -44,7 +44,7 @@ class Weights:
         """The mean. Its interval is wider where few weights make up the variance."""
         mean = self._sums[0] / self.count
         variance = max(self._sums[1] / self.count - mean**2, 0) / max(self.count - 1, 1)
-        return student(self._unit * mean, self._unit * math.sqrt(variance), self._freedom)
+        return student(self._unit * mean, self._unit * math.sqrt(variance), self.freedom)
 
     @property
     def tail_index(self) -> float:
@@ -68,7 +68,7 @@ class Weights:
         if self.positive and self.effective_size < _FEWEST:
             return f"the weights have an effective size of only {self.effective_size:.1f}"
         # A heavy-looking tail of bounded weights does no harm once many of them make up the variance.
-        if self.positive and self._freedom < 40 and self.tail_index > HEAVY:
+        if self.positive and self.freedom < 40 and self.tail_index > HEAVY:
             return (
                 f"the weights have a heavy tail (index {self.tail_index:.2f}), "
                 "so the proposal misses part of the failure region"

@@ -42,7 +42,7 @@ class Derivatives(ABC):
 
     @abstractmethod
     def values(self, case: Any) -> np.ndarray:
-        """Every risk of a nearby case, on the frozen numbers."""
+        """Every risk of a nearby case, on the frozen numbers. That of a union is right only up to a constant."""
 
     @abstractmethod
     def slopes(self, risk: int, keys: Sequence[str]) -> np.ndarray:

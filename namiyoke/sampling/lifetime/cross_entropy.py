@@ -98,14 +98,12 @@ def rare_limit(
     """Fit a proposal, and sample it until the target is met. The levels' own lifetimes are not in the estimate."""
     fit = fit_proposal(simulator, limit, (*seed, 0), 2 * stop.budget // 3, start)
     budget, size = max(stop.budget - fit.lives, 2), simulator.chunk
-    others = [other for other in simulator.limits if other.governs and other.effect != limit.effect]
 
     def chunk(done: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         lives = fit.proposal.draw(simulator, generator(*seed, 1, done), min(size, budget - done))
         totals, _, first = simulator(lives)
-        weights, passed = np.zeros(len(totals)), np.flatnonzero(totals[:, limit.effect] > limit.value)
-        weights[passed] = np.exp(fit.proposal.log_weights(lives.take(passed)))
-        return weights, weights / (1 + sum(totals[:, other.effect] > other.value for other in others)), first
+        weights = passing_weights(fit.proposal, lives, totals, limit)
+        return weights, weights / modes_failed(simulator, totals, limit), first
 
     own, shared, storms = Weights(), Weights(), simulator.shape[1]
     timing = FirstFailures(0, np.zeros(storms), np.zeros(storms))
@@ -119,10 +117,27 @@ def rare_limit(
         if not own.positive and own.count >= 25 * _PER_LEVEL:
             break
     if not own.positive:
-        fault = f"no lifetime of {fit.lives + own.count:,} passed it, so it may be out of the model's reach"
-        return RareLimit(UNKNOWN, UNKNOWN, fit.lives + own.count, fit, fault)
+        return RareLimit(UNKNOWN, UNKNOWN, fit.lives + own.count, fit, unreached(fit.lives + own.count))
     fault = own.fault() if fit.arrived else "the levels did not reach it"
     return RareLimit(own.estimate(), shared.estimate(), fit.lives + own.count, fit, fault, timing)
+
+
+def passing_weights(proposal: LifetimeProposal, lives: Lives, totals: np.ndarray, limit: Limit) -> np.ndarray:
+    """The importance weight of each life that passes the limit, and 0 for the others."""
+    weights, passed = np.zeros(len(totals)), np.flatnonzero(totals[:, limit.effect] > limit.value)
+    weights[passed] = np.exp(proposal.log_weights(lives.take(passed)))
+    return weights
+
+
+def modes_failed(simulator: Simulator, totals: np.ndarray, limit: Limit) -> np.ndarray:
+    """The number of modes in which each life fails, if it passes the `limit`."""
+    others = [other for other in simulator.limits if other.governs and other.effect != limit.effect]
+    return sum((totals[:, other.effect] > other.value for other in others), np.ones(len(totals)))
+
+
+def unreached(lives: int) -> str:
+    """The fault of a limit that none of them passed."""
+    return f"no lifetime of {lives:,} passed it, so it may be out of the model's reach"
 
 
 def _exploring(simulator: Simulator, fitted: LifetimeProposal, width: float, share: float) -> LifetimeProposal:

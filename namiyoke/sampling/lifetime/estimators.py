@@ -18,6 +18,7 @@ from namiyoke.sampling.lifetime.lifetime_sum import Rule, TooManyTermsError
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal
 from namiyoke.sampling.lifetime.simulation import Simulator
 from namiyoke.sampling.lifetime.two_stage import first_stage, run_two_stage, why_not_two_stage
+from namiyoke.sampling.lifetime.worst_storm import has_worst_storm, rare_worst_storm
 
 RARE = 0.1
 """Above this probability, crude Monte Carlo takes fewer lifetimes than importance sampling, whatever the target."""
@@ -70,7 +71,7 @@ def importance(simulator: Simulator, seed: int, stop: Stop, nearby: Proposals | 
 
     The proposals of a `nearby` case spare those samplers most of their levels.
     """
-    rarest = RARE if needs_one_storm(simulator) else 1 / (1 / RARE + _FIXED_COST * (stop.target_cov or 0.0) ** 2)
+    rarest = _rarest(simulator, stop.target_cov or 0.0)
     counts = run_crude(
         crude_chunks(simulator, seed, stop.budget),
         stop,
@@ -78,6 +79,22 @@ def importance(simulator: Simulator, seed: int, stop: Stop, nearby: Proposals | 
         pursue_mean=0 if simulator.is_worst(0) else _WORK_FOR_MEAN // simulator.cost,
     )
     return with_rare_limits(simulator, from_counts(counts), counts.rare(rarest), seed, stop, nearby)
+
+
+def _rarest(simulator: Simulator, target_cov: float) -> float:
+    """The probability below which crude lifetimes would take the longer to reach the target."""
+    if needs_one_storm(simulator):
+        return RARE
+    if all(has_worst_storm(simulator, limit.effect) for limit in simulator.limits):
+        return 1 / (0.5 / RARE + _FIXED_COST / 6 * target_cov**2)
+    return 1 / (1 / RARE + _FIXED_COST * target_cov**2)
+
+
+def sampled_for(simulator: Simulator, effect: int) -> Simulator:
+    """What the proposal for a rare limit of that effect draws: one storm of alike ones, one at any age, or lives."""
+    if needs_one_storm(simulator):
+        return simulator.one_storm
+    return simulator.at_any_age if has_worst_storm(simulator, effect) else simulator
 
 
 def two_stage(simulator: Simulator, seed: int, stop: Stop) -> Estimates:
@@ -131,13 +148,17 @@ def with_rare_limits(
     for done, index in enumerate(rare):
         limit, part = simulator.limits[index], stop.part(done, len(rare))
         share = replace(part, budget=max((stop.budget - spent) * scale // (len(rare) - done), 2))
-        run = runs[index] = rare_limit(sampled, limit, (seed, Stream.SEARCH, index), share, (nearby or {}).get(index))
+        method = rare_worst_storm if has_worst_storm(sampled, limit.effect) else rare_limit
+        run = runs[index] = method(sampled, limit, (seed, Stream.SEARCH, index), share, (nearby or {}).get(index))
         exceedance[index], spent = over_life(run.probability), spent + run.lives // scale
         if not run.probability.value:  # the crude lifetimes at least bound it
             exceedance[index] = found.exceedance[index]
         place = f"limit {limit.value:.6g}" if abs(limit.value) > 1e-200 else "limit 0"
-        place += f" of {names[limit.effect]}" if len(names) > 1 else ""
+        if len(names) > 1:
+            place = f"mode {names[limit.effect]}" if place == "limit 0" else f"{place} of {names[limit.effect]}"
         what = "lifetimes" if sampled is simulator else "single storms"
+        if method is rare_worst_storm:
+            what = "lifetimes' worth of single storms"
         steps.append(f"{place}: importance sampling of {run.lives:,} {what}, adapted over {run.fit.levels} level(s)")
         fault = fault or (run.fault and f"at the {place}, {run.fault}")
 

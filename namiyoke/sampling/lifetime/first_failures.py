@@ -17,6 +17,8 @@ class FirstFailures(NamedTuple):
     """The weights of the lifetimes that first fail in that storm."""
     squares: np.ndarray | None = None
     """Their squares, or None for crude lifetimes, whose weights are 1."""
+    common_cov: float = 0.0
+    """The relative error of a factor that all the weights share."""
 
     @classmethod
     def weighted(cls, first: np.ndarray, weights: np.ndarray, storms: int) -> "FirstFailures":
@@ -27,7 +29,7 @@ class FirstFailures(NamedTuple):
 
     def plus(self, other: "FirstFailures") -> "FirstFailures":
         """With more weighted lifetimes from the same proposal."""
-        return FirstFailures(*map(operator.add, self, other))
+        return FirstFailures(*map(operator.add, self[:3], other[:3]))
 
 
 def failed_within(samples: Sequence[FirstFailures], counts: np.ndarray, storms: float) -> list[Estimate]:
@@ -40,11 +42,12 @@ def failed_within(samples: Sequence[FirstFailures], counts: np.ndarray, storms: 
         return np.interp(counts, np.minimum(np.arange(len(by_storm) + 1), storms), np.cumsum(np.append(0, by_storm)))
 
     values, variances = np.zeros(len(counts)), np.zeros(len(counts))
-    for lives, sums, squares in samples:
+    for lives, sums, squares, common_cov in samples:
         if squares is None:
             return [proportion(round(hits), lives) for hits in up_to(sums)]
         values += up_to(sums) / lives
         variances += np.maximum(up_to(squares) / lives - (up_to(sums) / lives) ** 2, 0) / (lives - 1)
+        variances += (common_cov * up_to(sums) / lives) ** 2
     # Before the first failure that was seen, all that is known is that the probability is no greater than there.
     errors = np.where(values > 0, np.sqrt(variances), values[values > 0].min(initial=1))
     return [student(value, error, 30) for value, error in zip(values, errors, strict=True)]

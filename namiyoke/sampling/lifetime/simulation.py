@@ -164,6 +164,16 @@ class Simulator:
         """The same structure in a life of one storm."""
         return replace(self, declare=partial(_one_storm, self.declare))
 
+    @cached_property
+    def at_any_age(self) -> "Simulator":
+        """Of `Lifetime.at_any_age`."""
+        return replace(self, declare=_AtAnyAge(self.declare))
+
+    @property
+    def few(self) -> int:
+        """A smaller chunk, for lives that were picked from many."""
+        return max(self.chunk // 4, 2)
+
     def is_worst(self, effect: int) -> bool:
         """Whether only the worst storm counts for that effect."""
         return isinstance(list(self.lifetime.effects.values())[effect], Worst)
@@ -175,9 +185,9 @@ class Simulator:
             occurs[:, -1] = rng.random(len(storms)) < self.storms % 1
         return Lives(once, storms, occurs, rng.integers(2**32, size=(len(storms), 2), dtype=np.uint32))
 
-    def __call__(self, lives: Lives) -> Outcomes:
-        """Raises `FloatingPointError` if a total is not a number."""
-        parts = [jax.device_get(_outcomes(*self.traced, part)) for part in self._in_chunks(lives)]
+    def __call__(self, lives: Lives, size: int | None = None) -> Outcomes:
+        """In chunks of that `size`. Raises `FloatingPointError` if a total is not a number."""
+        parts = [jax.device_get(_outcomes(*self.traced, part)) for part in self._in_chunks(lives, size)]
         outcomes = Outcomes(*(np.concatenate(column)[: len(lives.once)] for column in zip(*parts, strict=True)))
         self.check(outcomes.totals)
         return outcomes
@@ -195,7 +205,7 @@ class Simulator:
     def gradient(self, lives: Lives, weights: np.ndarray, effect: int, limit: int | None) -> np.ndarray:
         """Of the weighted sum of one effect's total, less the limit number `limit`, in the `numbers`."""
         program, inputs = self.traced
-        total, size = np.zeros(len(self.numbers)), max(self.chunk // 4, 2)
+        total, size = np.zeros(len(self.numbers)), self.few
         if not self.is_differentiable:
             return total
         chosen = np.eye(len(self.lifetime.effects))[effect], 1.0 * (np.arange(len(self.limits)) == limit)
@@ -350,6 +360,16 @@ def _outline(tree: Any) -> str:
 def _split(u: Array, sizes: dict[str, int]) -> dict[str, Array]:
     ends = np.cumsum([0, *sizes.values()])
     return {name: u[start:end] for name, start, end in zip(sizes, ends, ends[1:], strict=False)}
+
+
+@dataclass(frozen=True)
+class _AtAnyAge:
+    """Unlike a partial function, it equals another of the same declaration, so its trace is remembered."""
+
+    declare: Callable[[Any], Lifetime]
+
+    def __call__(self, parameters: Any) -> Lifetime:
+        return self.declare(parameters).at_any_age()
 
 
 def _one_storm(declare: Callable[[Any], Lifetime], parameters: Any) -> Lifetime:

@@ -5,15 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
-from scipy.special import ndtri
 
 from namiyoke.probability.effects import Worst
-from namiyoke.probability.lifetime import Lifetime, storm_ages
+from namiyoke.probability.lifetime import ANY_AGE, Lifetime, age_scores, storm_numbers
 from namiyoke.sampling.lifetime.simulation import Lives, Simulator
-
-_AGE = "age of the storm"
 
 Scores = Mapping[str, np.ndarray]
 """Standard normal values, by the names of their sites, each of which is one number."""
@@ -21,17 +16,21 @@ Scores = Mapping[str, np.ndarray]
 
 def one_storm_of(lifetime: Lifetime, quantities: Mapping[str, Callable[[Any], Any]]) -> Lifetime:
     """A life of one of its storms, at any age. Its effects are the lifetime's, and then the storm's `quantities`."""
-
-    def storm(structure: Any, _: Any) -> Any:
-        return lifetime.storm(structure, numpyro.sample(_AGE, dist.Uniform(0.0, 1.0)))
-
     measured = {name: Worst(quantity, 0.0) for name, quantity in quantities.items()}
-    return replace(lifetime, storm=storm, storms=1, effects={**lifetime.effects, **measured})
+    return replace(lifetime.at_any_age(), effects={**lifetime.effects, **measured})
 
 
 def age_of(numbers: np.ndarray, storms: float) -> Scores:
     """The score that puts `one_storm_of` a life of that many `storms` at the storms with these `numbers`, from 0."""
-    return {_AGE: ndtri(np.minimum(storm_ages(storms)[numbers], 1 - 1e-12))}
+    return {ANY_AGE: age_scores(storms)[numbers]}
+
+
+def lives_around(simulator: Simulator, singles: Lives, rng: np.random.Generator) -> tuple[Lives, np.ndarray]:
+    """A life around each of the `singles` of `simulator.at_any_age`, and that storm's number in it."""
+    rows, numbers = np.arange(len(singles.once)), storm_numbers(singles.storms[:, 0, 0], simulator.storms)
+    lives = simulator.lives(rng, singles.once, rng.standard_normal((len(rows), *simulator.shape[1:])))
+    lives.storms[rows, numbers], lives.occurs[rows, numbers] = singles.storms[:, 0, 1:], True
+    return lives, numbers
 
 
 def by_name(simulator: Simulator, lives: Lives) -> tuple[Scores, Scores]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from namiyoke.models.exposure import AGE
+from namiyoke.probability.lifetime import age_scores
 from namiyoke.runtime.chunks import blocks, map_chunks
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
@@ -15,7 +16,7 @@ from namiyoke.sampling.lifetime.simulation import Limit, Lives
 from namiyoke.sampling.lifetime.single_storms import by_name, lives_with
 from namiyoke.studies.caisson.estimation import Risks
 from namiyoke.studies.caisson.section import PreparedCaisson
-from namiyoke.studies.sliding.coordinates import age_scores, coordinates
+from namiyoke.studies.sliding.coordinates import coordinates
 from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_sliding
 from namiyoke.studies.structure.prepared import year_ends
 
@@ -38,7 +39,7 @@ def _chunks(prepared: PreparedCaisson, seed: int, budget: int) -> Iterator[Count
 
     def chunk(start: int) -> Counts:
         lives = lives_with(simulator, {}, min(size, budget - start), generator(seed, Stream.SAMPLES, start))
-        excesses, _, first_sudden = simulator(lives)
+        excesses, _, first_sudden = simulator(lives, simulator.few)
         u = _points(prepared, lives)
         slid = [
             chunk_sliding(prepared.section.breakwater, block, seed, _BLOCKS * (start // size) + index)[0]

@@ -22,7 +22,7 @@ from namiyoke.sampling.lifetime.single_storms import age_of, lives_with
 from namiyoke.sampling.sobol_points import SobolPoints
 from namiyoke.studies.caisson.section import PreparedCaisson
 from namiyoke.studies.sliding.conditional import Adapted
-from namiyoke.studies.sliding.coordinates import coordinates, storm_numbers, structure_coordinates
+from namiyoke.studies.sliding.coordinates import coordinates, numbers_of, structure_coordinates
 from namiyoke.studies.sliding.storm_integrals import Integrator
 from namiyoke.studies.sliding.storm_samples import NestedProposal, draw
 
@@ -52,7 +52,7 @@ class SlidingAlone:
         u = nest.flat()[0]
         own = {name: rng.standard_normal(count) for name in simulator.once}
         own |= {name: nest.u[:, 0, 0, names.index(name)] for name in structure_coordinates(case)}
-        numbers = storm_numbers(u, case.storms) if AGE in names else None
+        numbers = numbers_of(u, case.storms) if AGE in names else None
         ages = age_of(rng.integers(math.ceil(case.storms), size=len(u)) if numbers is None else numbers, case.storms)
         of_storms = dict(zip(names, u.T, strict=True)) | {name: x.repeat(len(u) // count) for name, x in own.items()}
         storms = lives_with(prepared.one_storm, {**of_storms, **ages}, len(u), rng)
@@ -66,7 +66,7 @@ class SlidingAlone:
 
     def within(self, prepared: PreparedCaisson, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each group, P(sliding alone) within each of the `counts` of storms, and the life's P(sliding)."""
-        storms, (totals, _, first) = prepared.case.storms, prepared.simulator(self.lives)
+        storms, (totals, _, first) = prepared.case.storms, prepared.simulator(self.lives, prepared.simulator.few)
         failed = (totals > 0).any(axis=1)[:, None] * _is_within(first, counts, storms)
         standing = 1 - failed.reshape(-1, _LIVES, len(counts)).mean(axis=1)
         transforms = self.integrator(*self.nest.flat())[:, 2:]
@@ -82,7 +82,8 @@ class SlidingAlone:
     def smoothly(self, breakwater: Any, simulator: Simulator, one_storm: Simulator, storms: float) -> np.ndarray:
         """For each group, the life's two probabilities in a nearby case, as smooth functions of its numbers."""
         transforms = replace(self.integrator, breakwater=breakwater)(*self.nest.flat())[:, 2:]
-        stands = expit(-simulator(self.lives).totals / _SOFTNESS).prod(axis=1).reshape(-1, _LIVES).mean(axis=1)
+        totals = simulator(self.lives, simulator.few).totals
+        stands = expit(-totals / _SOFTNESS).prod(axis=1).reshape(-1, _LIVES).mean(axis=1)
         spared = transforms * expit(-self._excesses(simulator, one_storm) / _SOFTNESS).prod(axis=1)[:, None]
         alone = self._sliding(spared, storms, stands ** (storms / simulator.storms))
         return np.column_stack([alone, self._sliding(transforms, storms, np.ones(len(stands)))])

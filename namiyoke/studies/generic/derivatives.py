@@ -14,10 +14,11 @@ from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.lifetime.cross_entropy import fit_proposal
-from namiyoke.sampling.lifetime.estimators import RARE, Estimates, Proposals, needs_one_storm
-from namiyoke.sampling.lifetime.pathwise import KEPT, Pathwise
+from namiyoke.sampling.lifetime.estimators import RARE, Estimates, Proposals, needs_one_storm, sampled_for
+from namiyoke.sampling.lifetime.pathwise import KEPT, Pathwise, WorstStormPathwise
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal
 from namiyoke.sampling.lifetime.simulation import Simulator, real_numbers
+from namiyoke.sampling.lifetime.worst_storm import has_worst_storm
 from namiyoke.studies.derivatives import BATCHES, GradientDerivatives, either_side, rounds
 from namiyoke.studies.generic.declaration import opened
 
@@ -117,8 +118,8 @@ class LifetimeDerivatives(GradientDerivatives):
         return (above - below) / (high - low)
 
     def _rows(self, parts: Sequence[Pathwise], case: Any) -> np.ndarray:
-        nearby = self._sampled.with_parameters(opened(self._parameters(case)))
-        return np.sum([part.values(nearby) for part in parts], axis=0)
+        numbers = opened(self._parameters(case))
+        return np.sum([part.values(part.simulator.with_parameters(numbers)) for part in parts], axis=0)
 
     def _over_life(self, risk: int) -> float:
         """The derivative of the life's risk in that of what is sampled, which may be one storm."""
@@ -140,10 +141,16 @@ class LifetimeDerivatives(GradientDerivatives):
         limits, effects = self._whole.limits, range(len(self._whole.lifetime.effects))
 
         def part(effect: int, limit: int | None, *, union: bool = False) -> Pathwise:
+            if union:
+                return replace(self._parts(limit)[0], union=True)  # which shares the mode's lifetimes
             proposal = LifetimeProposal() if limit is None else self._proposal(limit)
             path = (self._seed, Stream.DERIVATIVES, effect)
-            own = Pathwise(self._sampled, effect, limit, proposal, path, self._chunks)
-            return replace(self._parts(limit)[0], union=True) if union else own  # which shares its lifetimes
+            if proposal.scenarios and has_worst_storm(self._sampled, effect):
+                single, size = self._whole.at_any_age, self._whole.chunk
+                return WorstStormPathwise(
+                    single, effect, limit, proposal, path, self._chunks, size=size, whole=self._whole
+                )
+            return Pathwise(self._sampled, effect, limit, proposal, path, self._chunks)
 
         if risk < len(limits):
             return [part(limits[risk].effect, risk)]
@@ -160,7 +167,8 @@ class LifetimeDerivatives(GradientDerivatives):
         if chance >= RARE:
             return LifetimeProposal()
         path = (self._seed, Stream.SEARCH, index)
-        fit = fit_proposal(self._sampled, self._sampled.limits[index], path, 10**5, self.proposals.get(index))
+        limit = self._whole.limits[index]
+        fit = fit_proposal(sampled_for(self._whole, limit.effect), limit, path, 10**5, self.proposals.get(index))
         self.proposals[index] = fit.proposal
         return fit.proposal
 

@@ -5,13 +5,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import ndtr, ndtri
 
 from namiyoke.cases.keys import drawn_once
 from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.exposure import AGE, RISE, TREND_VARIABLES, Epoch
 from namiyoke.models.factors import Factor
 from namiyoke.models.sliding import STORM_VARIABLES, Storm, storm
+from namiyoke.probability.lifetime import storm_numbers
 from namiyoke.probability.standard_space import run_at
 
 FORCE = "force_accuracy"
@@ -56,13 +56,6 @@ def storm_at(breakwater: Breakwater, u: Array) -> tuple[Storm, Factor]:
     return run_at(u[: len(STORM_VARIABLES)], storm, breakwater, epoch_at(breakwater, u)), force
 
 
-def age_scores(storms: float) -> np.ndarray:
-    """For each storm of a life, a value of the coordinate `age` that picks it."""
-    starts = np.arange(np.ceil(storms))
-    return ndtri((starts + np.minimum(starts + 1, storms)) / (2 * storms))
-
-
-def storm_numbers(u: np.ndarray, storms: float) -> np.ndarray:
-    """Which storm of the life, from 0, each row of `u` is."""
-    scores = u[..., names_of(u.shape[-1]).index(AGE)]
-    return np.minimum(ndtr(scores) * storms, np.ceil(storms) - 1).astype(int)
+def numbers_of(u: np.ndarray, storms: float) -> np.ndarray:
+    """Which of a life's `storms`, from 0, each row of `u` is."""
+    return storm_numbers(u[..., names_of(u.shape[-1]).index(AGE)], storms)

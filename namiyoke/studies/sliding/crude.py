@@ -9,6 +9,7 @@ import numpy as np
 
 from namiyoke.models.exposure import AGE
 from namiyoke.probability.estimate import proportion
+from namiyoke.probability.lifetime import age_scores
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
@@ -18,7 +19,7 @@ from namiyoke.sampling.lifetime.periods import Periods
 from namiyoke.sampling.lifetime.simulation import Limit
 from namiyoke.studies.offshore import why_dependent
 from namiyoke.studies.section import Section
-from namiyoke.studies.sliding.coordinates import age_scores, coordinates, structure_coordinates
+from namiyoke.studies.sliding.coordinates import coordinates, structure_coordinates
 from namiyoke.studies.sliding.result import Risk
 from namiyoke.studies.sliding.wave_by_wave import CHUNK, chunk_normals, chunk_sliding
 

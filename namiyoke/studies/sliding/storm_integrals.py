@@ -15,7 +15,7 @@ from namiyoke.runtime.fusion import without_copies
 from namiyoke.runtime.kernels import kernel
 from namiyoke.sampling.lifetime import compound
 from namiyoke.sampling.lifetime.periods import Periods
-from namiyoke.studies.sliding.coordinates import storm_at, storm_numbers
+from namiyoke.studies.sliding.coordinates import numbers_of, storm_at
 
 CHUNK = 128
 BACKWARD = 64
@@ -53,7 +53,7 @@ class Integrator:
     def __call__(self, u: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """One row for each storm `u`, with its lattice moved by `shifts`."""
         rows = np.concatenate(list(map_chunks(self._chunk, blocks(np.hstack([u, shifts]), CHUNK))))[: len(u)]
-        return self.periods.spread(rows, storm_numbers(u, self.periods.storms)) if self.periods else rows
+        return self.periods.spread(rows, numbers_of(u, self.periods.storms)) if self.periods else rows
 
     def refinement(self, u: np.ndarray, shifts: np.ndarray, coarse: np.ndarray) -> np.ndarray:
         """What twice the nodes would change in the `coarse` rows, less the part that averages to zero over shifts.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from namiyoke.runtime.streams import Stream, generator
-from namiyoke.sampling.lifetime.estimators import Estimates
+from namiyoke.sampling.lifetime.estimators import Estimates, sampled_for
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal
 from namiyoke.sampling.lifetime.single_storms import age_of, by_name, lives_with
 from namiyoke.studies.structure.prepared import Prepared
@@ -64,15 +64,17 @@ def _failing_storms(prepared: Prepared, found: Estimates, effect: int, seed: int
     simulator, rng = prepared.simulator, generator(seed, Stream.RANGE_CHECK, effect)
     index = max(k for k, limit in enumerate(simulator.limits) if limit.effect == effect)
     proposal, limit = found.proposals.get(index, LifetimeProposal()), simulator.limits[index].value
+    if proposal.scenarios:
+        simulator = sampled_for(simulator, effect)
     points, weights = [], np.zeros(0)
     for _ in range(_MOST_CHUNKS if found.exceedance[index].value else 0):
         lives = proposal.draw(simulator, rng, simulator.chunk)
-        totals, worst, _ = simulator(lives)
+        totals, worst, _ = simulator(lives, simulator.few if simulator is prepared.simulator else None)
         failed = np.flatnonzero(totals[:, effect] > limit)
         numbers, (once, by_storm) = worst[failed, effect], by_name(simulator, lives)
         scores = {name: values[failed] for name, values in once.items()}
         scores |= {name: values[failed, numbers] for name, values in by_storm.items()}
-        points.append({**scores, **age_of(numbers, simulator.storms)})
+        points.append({**age_of(numbers, simulator.storms), **scores})
         weights = np.append(weights, np.exp(proposal.log_weights(lives.take(failed))))
         if len(weights) >= _FAILURES:
             break

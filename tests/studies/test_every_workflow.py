@@ -19,11 +19,15 @@ TARGETS = {
     "stability": "beta = 2.4",
     "reef": "probability = 0.05",
     "dike": "probability = 0.01",
+    "caisson": "probability = 0.05",
+    "rubble": "probability = 0.05",
 }
 UNSUPPORTED = {("combination", workflow) for workflow in ("compare", "design", "sensitivity", "calibrate")}
 UNSUPPORTED.add(("reef", "sensitivity"))
 # Each of these takes a minute or two.
 LONGEST = {("dike", "compare"), *((study, "calibrate") for study in ("sliding", "stability", "dike"))}
+LONGEST |= {(study, workflow) for study in ("caisson", "rubble") for workflow in ("sensitivity", "design", "calibrate")}
+LONGEST |= {("caisson", "compare"), ("caisson", "batch"), ("rubble", "compare")}
 ROUGH = ("--target-cov", 0.1)
 
 

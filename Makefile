@@ -32,6 +32,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/lifetimes.py
 	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/design.py
+	$(BIN)/python benchmarks/structures.py
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/records.py

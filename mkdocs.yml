@@ -79,6 +79,7 @@ nav:
   - How to:
       - Structures:
           - how-to/run-a-case.md
+          - how-to/whole-breakwater.md
           - how-to/design.md
           - how-to/warnings.md
           - how-to/tables.md
@@ -97,7 +98,11 @@ nav:
   - Theory:
       - Models:
           - theory/waves.md
+          - theory/real-site.md
           - theory/pressure.md
+          - theory/overtopping.md
+          - theory/caisson.md
+          - theory/rubble.md
           - theory/sliding.md
           - theory/armor.md
           - theory/stability.md

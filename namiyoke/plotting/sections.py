@@ -89,7 +89,15 @@ def wave_mark(panel: Any, x: float, level: float, height: float, name: str) -> N
     """A wave height, as an arrow about the water level."""
     ends = {"arrowstyle": "<->", "color": COLOURS[0], "shrinkA": 0, "shrinkB": 0}
     panel.annotate("", (x, level - height / 2), (x, level + height / 2), arrowprops=ends)
-    panel.text(x, level + height / 4, f" {name} {height:.2f} m", color=COLOURS[0], fontsize=8, va="center")
+    panel.annotate(
+        f"{name} {height:.2f} m",
+        (x, level),
+        (4, -3),
+        textcoords="offset points",
+        color=COLOURS[0],
+        fontsize=8,
+        va="top",
+    )
 
 
 def dimension(panel: Any, start: tuple[float, float], end: tuple[float, float], text: str) -> None:

@@ -101,6 +101,10 @@ class SectionPlan(NamedTuple):
     renamed: Mapping[int, str]
     warnings: tuple[str, ...] = ()
 
+    def most_of(self, name: str) -> float:
+        """The greatest value of a risk that its own goal and the union's allow."""
+        return min(self.goals.get(name, math.inf), self.goals.get(self.union, math.inf))
+
     def sizes_at(self, point: np.ndarray) -> list[np.ndarray]:
         """The sizes at places along the last axis."""
         return [item.value(point[..., k]) for k, item in enumerate(self.dimensions)]

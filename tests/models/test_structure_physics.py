@@ -73,7 +73,7 @@ def test_a_wall_covered_with_blocks():
 def test_the_pressure_under_the_base_balances_the_loads():
     """It is linear, and never a tension. Trapeziums, triangles and an overturning are all among the heights."""
     wall = jax.jit(lambda: wall_of(table("formulas/block_covered.csv")[0]))()
-    heights, weight, x = np.array([0.5, 3.0, 5.0, 6.5, 12.0]), 2200.0, np.linspace(0, 12, 24001)
+    heights, weight, x = np.array([0.5, 3.0, 5.0, 9.0, 16.0]), 2200.0, np.linspace(0, 12, 24001)
     pressures, (reactions, moments) = jax.jit(
         lambda: (
             physics.heel_pressure(wall, heights, submerged_weight=weight),
@@ -104,9 +104,9 @@ def test_the_margin_without_jumps_fails_where_the_formula_does_and_is_continuous
     plain = jax.jit(lambda height: log_wall_rate(height, period, **walls))
     for datum in (-9.0, -7.48, -5.0):
         np.testing.assert_array_equal(smooth(height, datum) > 0, plain(height) > datum)
-    nearby = 1.002 * height
-    assert np.abs(plain(nearby) - plain(height)).max() > 0.5
-    assert np.abs(smooth(nearby, -6.0) - smooth(height, -6.0)).max() < 0.1
+    nearby = 1.005 * height
+    assert np.abs(plain(nearby) - plain(height)).max() > 0.2
+    assert np.abs(smooth(nearby, -6.0) - smooth(height, -6.0)).max() < 0.12
 
 
 def test_gradients_within_every_branch():

@@ -24,7 +24,7 @@ def heel_pressure(wall: Wall, height: Real, *, submerged_weight: Real, force_fac
         The pressure in kPa. It is infinite where the caisson overturns.
 
     References:
-        Goda (2010), section 4.3.
+        Goda (2010).
     """
     inverse = inverse_heel_pressure(*base_reaction(wall, height, submerged_weight, force_factor), wall.width)
     return jnp.where(inverse > 0, 1 / jnp.where(inverse > 0, inverse, 1.0), jnp.inf)

@@ -44,7 +44,7 @@ def wall_overtopping(
         q, in m³/s for a metre of wall.
 
     References:
-        EurOtop (2018), chapter 7.
+        EurOtop (2018).
     """
     mound = depth if mound_depth is None else mound_depth
     rate = log_wall_rate(height, period, freeboard=freeboard, depth=depth, mound_depth=mound, decay=decay)
@@ -80,7 +80,7 @@ def rubble_overtopping(
         q, in m³/s for a metre of crest.
 
     References:
-        EurOtop (2018), chapter 6.
+        EurOtop (2018).
     """
     rate = log_rubble_rate(
         height,

@@ -92,7 +92,7 @@ def wall(
         All of the formula that does not depend on the wave's height, for `goda_pressure`.
 
     References:
-        Goda (1974); Takahashi, Tanimoto and Shimosako (1990, 1994).
+        Goda (2010); Takahashi, Tanimoto and Shimosako (1990, 1994).
     """
     k = wave_number(period, depth)
     seaward_depth = depth + 5 * slope * significant_height
@@ -136,7 +136,7 @@ def goda_pressure(wall: Wall, height: Real) -> Pressure:
         The pressures, the force and the uplift, and their moments about the heel.
 
     References:
-        Goda (1974); Takahashi, Tanimoto and Shimosako (1990, 1994).
+        Goda (2010); Takahashi, Tanimoto and Shimosako (1990, 1994).
     """
     relative_height = jnp.maximum(height / wall.mound_depth, 1e-12)
     alpha_2 = jnp.minimum(wall.mound_factor * relative_height**2, 2 / relative_height)

@@ -167,7 +167,7 @@ class Simulator:
     @cached_property
     def at_any_age(self) -> "Simulator":
         """Of `Lifetime.at_any_age`."""
-        return replace(self, declare=_AtAnyAge(self.declare))
+        return replace(self, declare=_AtAnyAge(self.declare, self.storms))
 
     @property
     def few(self) -> int:
@@ -367,9 +367,11 @@ class _AtAnyAge:
     """Unlike a partial function, it equals another of the same declaration, so its trace is remembered."""
 
     declare: Callable[[Any], Lifetime]
+    storms: float
+    """They stay the same for nearby parameters, so that a storm keeps its age."""
 
     def __call__(self, parameters: Any) -> Lifetime:
-        return self.declare(parameters).at_any_age()
+        return replace(self.declare(parameters), storms=self.storms).at_any_age()
 
 
 def _one_storm(declare: Callable[[Any], Lifetime], parameters: Any) -> Lifetime:

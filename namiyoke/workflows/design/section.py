@@ -68,11 +68,14 @@ def cheapest_section(plan: SectionPlan, method: str, options: Options, stop: Sto
                 plan, point + move, errors, (*binding,), runs.samples, count, _at_an_end(plan, point + move, low)
             )
             return found._replace(risk_error=math.hypot(noise, missed))
-        if INTERRUPTED.is_set() or (not is_met and np.abs(move).max() < 0.02):
-            worst = min(room, key=room.__getitem__)
-            times = ndtr(-model.beta(worst, move)) / plan.goals[worst]
-            reason = f"the target cannot be met: at {plan.describe(point)}, {worst} is still {times:.3g} times too high"
-            reason = "interrupted" if INTERRUPTED.is_set() else reason
+        if INTERRUPTED.is_set():
+            reason = "interrupted"
+            break
+        if not is_met and (missing := _out_of_reach(plan, model, low - point, high - point, room, move)):
+            times = ndtr(-model.beta(missing[0], move)) / missing[1]
+            reason = (
+                f"the target cannot be met: at {plan.describe(point)}, {missing[0]} is still {times:.3g} times too high"
+            )
             break
 
         # A step that turns back has passed the answer, and one that cannot reach the goals was too short.
@@ -83,6 +86,21 @@ def cheapest_section(plan: SectionPlan, method: str, options: Options, stop: Sto
             is_near, radius[1] = True, radius[1] if options.is_averaged else _SETTLED_CREST
         point, last = point + move, move
     return _found(plan, point, np.full(2, math.nan), (*binding,), runs.samples, count, reason)
+
+
+def _out_of_reach(
+    plan: SectionPlan, model: LocalModel, low: np.ndarray, high: np.ndarray, room: Mapping[str, float], move: np.ndarray
+) -> tuple[str, float] | None:
+    """A risk that no move between `low` and `high` brings down to its goal, and that goal."""
+    for name, mode in model.modes.items():
+        assert mode.slopes is not None
+        best = np.where(mode.slopes > 0, high, low)
+        if (most := plan.most_of(name)) < mode.risk.interval[0] and not best @ mode.slopes > 1e-6:
+            return name, most
+    if np.abs(move).max() < 0.02:  # the search is at the least of its shortfall
+        worst = min(room, key=room.__getitem__)
+        return worst, plan.goals[worst]
+    return None
 
 
 def _at_an_end(plan: SectionPlan, point: np.ndarray, low: np.ndarray) -> str:
@@ -142,8 +160,7 @@ class _Runs:
         responses = {}
         for index, (name, risk) in enumerate(by_goal(frozen.risks, plan.renamed)):
             responses[name] = Response(risk)
-            least_goal = min(plan.goals.get(name, math.inf), plan.goals.get(plan.union, math.inf))
-            is_wanted = name in (*plan.helped_by, plan.union) and _MINOR * least_goal < risk.value < 0.99
+            is_wanted = name in (*plan.helped_by, plan.union) and _MINOR * plan.most_of(name) < risk.value < 0.99
             if is_wanted and frozen.is_resolved(index):
                 batches = frozen.slopes(index, [plan.dimensions[k].key for k in free]) * per_step
                 found = [mean_of_batches(column) for column in batches.T]

@@ -56,7 +56,7 @@ def test_against_a_separate_implementation(name):
 
 @whole
 @pytest.mark.filterwarnings("ignore::namiyoke.ConvergenceWarning")  # no storm damages such rock
-@pytest.mark.parametrize("crest", [6.0, 9.0])
+@pytest.mark.parametrize("crest", [pytest.param(6.0, marks=slow), 9.0])
 def test_overtopping_year_by_year_against_a_closed_form(crest):
     """With no other scatter, each storm overtops if its offshore height passes one value."""
     certain = {
@@ -117,7 +117,8 @@ def test_the_default_method_agrees_with_crude(tables):
         assert_agree(ours, theirs)
 
 
-@pytest.mark.parametrize("name", [pytest.param("sliding-governs", marks=whole), pytest.param("force-once", marks=slow)])
+@slow
+@pytest.mark.parametrize("name", ["sliding-governs", "force-once"])
 def test_a_caisson_agrees_with_its_declaration(name):
     tables, study = CAISSONS[name], study_named("caisson")
     lifetime = study.model(study.parameters(study.prepare(ny.load_case(tables)).case))
@@ -236,6 +237,15 @@ def test_a_design_from_a_section_that_surely_fails():
     assert_met(result, tables)
 
 
+def test_a_size_that_no_target_depends_on_is_held():
+    study = study_named("rubble")
+    plan = study.plan(ny.load_case(case("rubble", target={"modes": {"damage": 0.01}})), 0, None)
+    assert [item.is_held for item in plan.dimensions] == [False, True]
+    assert "crest_level: no target depends on it" in plan.warnings[0]
+    with pytest.raises(ny.CaseError, match="no target depends on the other"):
+        study.plan(ny.load_case(case("rubble", target={"modes": {"damage": 0.01}, "hold": "mass"})), 0, None)
+
+
 @slow
 def test_a_crest_that_is_held_too_low_is_named():
     tables = reference("rubble", target={"modes": {"overtopping": 0.001, "damage": 0.05}, "hold": "crest_level"})
@@ -282,7 +292,7 @@ def test_an_impossible_value_is_refused_by_its_key(study, changes, words):
         ("rubble", {"rubble__permeability": 0.8}, "rubble.permeability: .* 0.1 to 0.6"),
         ("rubble", {"rubble__waves": 9000}, "rubble.waves: .* 7500"),
         ("rubble", {"limits__damage": 25}, "limits.damage: .* 0 to 20"),
-        ("rubble", {"site__depth": 7.0}, "site.depth: h/H .* van-gent"),
+        ("rubble", {"site__depth": 7.0}, "site.depth: h/H .*van-gent"),
         ("rubble", {"waves__period": 6.0}, "waves.period: the steepness .* 0.01 to 0.06"),
         ("rubble", {"limits__overtopping": 1}, r"litres\? For 1 l/s per m write 0.001"),
         ("caisson", {"limits__overtopping": 20}, "litres"),

@@ -19,13 +19,14 @@ from namiyoke.runtime.streams import generator
 from namiyoke.sampling.lifetime.first_failures import FirstFailures
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal, around
 from namiyoke.sampling.lifetime.simulation import Limit, Lives, Simulator
-from namiyoke.sampling.proposals.fitting import tempered
+from namiyoke.sampling.proposals.fitting import effective_size, tempered
 from namiyoke.sampling.weights import Weights
 
 _PER_LEVEL = 4000
 _ELITE = 0.1
 _MOST_LEVELS = 30
 _ARRIVALS = 3  # levels at the limit itself, in which a way to fail that the lower levels hid can take over
+_HEALTHY = 0.1  # the effective share of the elite, below which a nearby proposal was not near enough
 _SWEEPS = 8
 _SCENARIOS = 3
 _MOST_FITTED = 2**22  # numbers in the lives that one fit holds
@@ -61,7 +62,7 @@ def fit_proposal(
 ) -> Fit:
     """Raise the level until the limit is reached, within `budget` lifetimes. `seed` is the path of a random stream.
 
-    From the `start` that was fitted to a nearby case, one level at the limit is enough.
+    From the `start` that was fitted to a nearby case, one level at the limit is usually enough.
     """
     chunks = math.ceil(np.clip(budget // 12, 200, _PER_LEVEL) / simulator.chunk)
     size = min(simulator.chunk, max(budget // 12, 200))
@@ -75,7 +76,8 @@ def fit_proposal(
         def chunk(index: int, proposal: LifetimeProposal = proposal, level: int = levels) -> tuple[np.ndarray, ...]:
             lives = proposal.draw(simulator, generator(*seed, level, index), size)
             totals, worst = (part[:, limit.effect] for part in simulator(lives)[:2])
-            kept = np.argsort(-totals)[: max(size // 3, 2)]
+            # All that pass the limit rank alike, for a fit to the worst of them would overshoot it.
+            kept = np.argsort(-np.where(totals > limit.value, np.inf, totals), kind="stable")[: max(size // 3, 2)]
             return totals[kept], proposal.log_weights(lives.take(kept)), worst[kept], *lives.take(kept)
 
         totals, log_weights, worst, *parts = map(np.concatenate, zip(*map_chunks(chunk, range(chunks)), strict=True))
@@ -86,6 +88,8 @@ def fit_proposal(
             width *= 1.3
             continue
         elite = generator(*seed, levels).permutation(elite)[: max(_MOST_FITTED // max(parts[1][0].size, 1), 50)]
+        if start is not None and effective_size(softmax(log_weights[elite])) < _HEALTHY * len(elite):
+            needed = _ARRIVALS + 1
         weights = tempered(log_weights[elite], len(elite) / 6)
         fitted = _fit(simulator, Lives(*parts).take(elite), weights / weights.sum(), worst[elite])
     proposal = _exploring(simulator, fitted, width, _DEFENSIVE if fitted.scenarios else 0.5)

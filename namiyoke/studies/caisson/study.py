@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from namiyoke.models.caisson import WholeCaisson, lifetime
 from namiyoke.models.factors import Life
 from namiyoke.models.sliding import most_waves
@@ -74,7 +76,11 @@ class CaissonStudy(StructureStudy[WholeCaissonCase]):
         prepared = self.prepare(case)
         start, base = prepared.case.caisson.width, case.caisson.base_depth
         width = Dimension(self.size, start, start / 30, start * 30, 0.35)
-        return section_plan(prepared, width, "caisson.crest_level", labels(case), lambda b, crest: b * (base + crest))
+
+        def area(width: np.ndarray, crest_level: np.ndarray) -> np.ndarray:
+            return width * (base + crest_level)
+
+        return section_plan(prepared, width, "caisson.crest_level", labels(case), area, crest_bears_load=True)
 
     def section(self, case: WholeCaissonCase) -> Iterator[Plot]:
         from namiyoke.studies.sliding import plots

@@ -80,7 +80,7 @@ class RubbleStudy(StructureStudy[RubbleCase]):
             return height * (mound.crest_width + height * mound.cot_slope) + premium * thickness * surface
 
         mass = Dimension(self.size, mound.mass, mound.mass / 1000, mound.mass * 1000, 0.8)
-        return section_plan(prepared, mass, "rubble.crest_level", labels(case), cost)
+        return section_plan(prepared, mass, "rubble.crest_level", labels(case), cost, crest_bears_load=False)
 
     def section(self, case: RubbleCase) -> Iterator[Plot]:
         from namiyoke.studies.rubble import plots

@@ -21,13 +21,17 @@ def section_plan(
     crest_key: str,
     labels: tuple[tuple[str, str], ...],
     cost: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    *,
+    crest_bears_load: bool,
 ) -> SectionPlan:
-    """From the study's `size`, the `labels` of its result, and the `cost` of a size and a crest level."""
+    """From the study's `size`, the `labels` of its result, and the `cost` of a size and a crest level.
+
+    Overtopping depends on the crest alone. The other modes depend on the size, and on the crest if it bears load.
+    """
     case, target, level = prepared.case, prepared.case.target, prepared.design_level
     height, start = prepared.design_wave_height, attrgetter(crest_key)(case)
     highest = max(level + _HIGHEST_CREST * height, start)
     crest = Dimension(crest_key, start, level, highest, _CREST_STEP * height, is_logarithmic=False)
-    dimensions = [item.held() if item.name in target.hold else item for item in (size, crest)]
 
     # A goal is named by its mode, for that of the mode that accumulates is on its last limit alone.
     modes = {mode: f"P(failure by {mode})" for mode in dict(labels)}
@@ -37,13 +41,20 @@ def section_plan(
         whole = ANY_FAILURE if len(modes) > 1 else next(iter(modes.values()))
         goals[whole] = min(target.probability, goals.get(whole, 1.0))
 
-    notes = []
-    bounds_crest = "overtopping" in modes and (target.probability or "overtopping" in target.by_mode)
-    if not bounds_crest and crest.name not in target.hold:
+    covered, held, notes = set(modes if target.probability else target.by_mode), set(target.hold), []
+    matters = {size: covered != {"overtopping"}, crest: crest_bears_load or "overtopping" in covered}
+    for item in (size, crest):
+        if not matters[item] and item.name not in held:
+            held.add(item.name)
+            notes.append(f"{item.key}: no target depends on it, so it stays at {item.start:.4g}; check its own mode")
+    if held == {size.name, crest.name}:
+        raise case.fault("target.hold", f"it holds the {target.hold[0]}, and no target depends on the other size")
+    if "overtopping" not in covered and crest.name not in held:
         notes.append(
             f"{crest_key}: no target limits the overtopping, so the crest is set by the cost alone and may shelter "
             'nothing. Give limits.overtopping and a target that covers it, or write target.hold = ["crest_level"]'
         )
+    dimensions = [item.held() if item.name in held else item for item in (size, crest)]
 
     def at(values: Any) -> Any:
         return changed(case, {item.key: float(value) for item, value in zip(dimensions, values, strict=True)})

@@ -84,6 +84,14 @@ def test_the_derivatives_of_a_mode_and_of_a_union_of_nested_modes():
             assert_close_in_errors(ours.value, ours.std_error, truth, 0.015 * abs(truth))  # the kernel's own bias
 
 
+@pytest.mark.whole
+def test_a_proposal_from_a_far_rarer_case_is_fitted_again():
+    far, x = estimated(Numbers(limit=11.0))[1], Numbers(limit=4.5)
+    found = importance(simulator_of(life, x), 0, Stop(0.02, 200_000), far.proposals)
+    assert (found.fault, found.exceedance[0].cov <= 0.02) == ("", True)
+    assert_close_in_errors(found.exceedance[0].value, found.exceedance[0].std_error, exact(x)[-1])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("shared", [0.3, 2.0])
 def test_the_intervals_cover(shared):

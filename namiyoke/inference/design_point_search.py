@@ -15,7 +15,8 @@ from scipy.special import log_ndtr
 
 from namiyoke.inference.form import local_points
 from namiyoke.inference.form.joint import joint_points
-from namiyoke.inference.form.search import MOST_DIMENSIONS, REASONS, STARTS, Status
+from namiyoke.inference.form.search import BEYOND, MOST_DIMENSIONS, REASONS, STARTS, Status, probe_directions
+from namiyoke.probability.branches import branches_of
 from namiyoke.probability.derivatives import gradient_cost
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator, calls_a_solver, map_rows
@@ -44,8 +45,18 @@ class DesignPoints(NamedTuple):
     """False if the last starts still found new points."""
 
 
-def find_points(margin: Evaluator, rng: np.random.Generator, budget: int) -> DesignPoints:
-    """Search by gradients. `margin` counts the calls, and a search for very many points keeps within `budget`."""
+def find_points(margin: Evaluator, rng: np.random.Generator, budget: int, *, rough: bool = False) -> DesignPoints:
+    """Search for the design points by gradients.
+
+    Args:
+        margin: It counts the calls.
+        rng: For the starts.
+        budget: A search for very many points keeps within this.
+        rough: Whether the points need not be shown to be minima, for the caller searches in other ways too.
+
+    Returns:
+        The points, and what is amiss with them.
+    """
     problem, nothing = margin.problem, np.zeros((0, margin.dimension))
     if problem.dimension > MOST_DIMENSIONS:
         return DesignPoints(nothing, f"no design point was sought among more than {MOST_DIMENSIONS} variables")
@@ -56,6 +67,8 @@ def find_points(margin: Evaluator, rng: np.random.Generator, budget: int) -> Des
             found = _of_each_margin(margin, rng, budget)
         elif problem.system is not None:
             found = _of_system(margin, rng, budget)
+        elif rough and len(points := _of_smooth_margin(margin, rng)):
+            found = DesignPoints(points)
         else:
             found = _of_margin(margin, problem, rng, budget)
     except NotImplementedError:  # JAX's way to say that an operation has no rule
@@ -92,6 +105,21 @@ def _of_margin(margin: Evaluator, problem: Problem, rng: np.random.Generator, bu
     # So many starts found a point of their own that there must be more.
     more = _from_many_starts(margin, linearise, rng, budget, cost)
     return DesignPoints(_distinct(np.vstack([points, more.points])), fault, more.complete)
+
+
+def _of_smooth_margin(margin: Evaluator, rng: np.random.Generator) -> np.ndarray:
+    """The few points at which plain steps from nearly all of FORM's starts settle, or none if it is not so simple."""
+    problem, nothing = margin.problem, np.zeros((0, margin.dimension))
+    if problem.limit_state.traits.hides_variables or branches_of(problem.limit_state) is not None:
+        return nothing
+    linearise = _by_gradients(margin, problem)
+    first = _hlrf(linearise, 0.1 * rng.standard_normal((1, margin.dimension)))
+    if not len(first):
+        return nothing
+    reach = BEYOND * max(float(np.linalg.norm(first)), 1.0)
+    settled = np.vstack([first, _hlrf(linearise, reach * probe_directions(margin.dimension, STARTS))])
+    points = _distinct(settled)
+    return points if len(settled) > STARTS - 2 and 3 * len(points) <= STARTS else nothing
 
 
 def _of_each_margin(margin: Evaluator, rng: np.random.Generator, budget: int) -> DesignPoints:

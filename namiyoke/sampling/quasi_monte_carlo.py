@@ -10,10 +10,8 @@ from namiyoke.probability.problem import Problem
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
+from namiyoke.sampling.sobol_importance import FEW, SCRAMBLINGS
 from namiyoke.sampling.sobol_points import SobolPoints
-
-SCRAMBLINGS = 32
-_FEW = 30  # with fewer failures, or fewer survivals, the scatter between scramblings says too little
 
 
 def quasi_monte_carlo(
@@ -46,7 +44,7 @@ def quasi_monte_carlo(
         failures += (margin(u) <= 0).reshape(SCRAMBLINGS, count).sum(axis=1)
         points += count
         estimate = proportion(int(failures.sum()), margin.calls)
-        if _FEW <= failures.sum() <= margin.calls - _FEW:
+        if FEW <= failures.sum() <= margin.calls - FEW:
             # Equal counts in every scrambling do not make the answer exact: it is known to one sample at best.
             error = math.hypot(failures.std(ddof=1) / points / math.sqrt(SCRAMBLINGS), 1 / margin.calls)
             estimate = student(estimate.value, error, SCRAMBLINGS - 1)

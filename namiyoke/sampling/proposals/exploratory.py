@@ -46,11 +46,15 @@ class ExploratorySamples(NamedTuple):
         return f"failure also occurs elsewhere, with a probability of roughly {missed:.1g} that pf leaves out"
 
 
+def widened_mixture(dimension: int) -> Mixture:
+    """Gaussians at the origin, of several widths that together reach far into every tail."""
+    scales = 1.3 + 3.5 / dimension**0.35 * (np.arange(8) + 0.5) / 8
+    return Mixture([Gaussian.round(np.zeros(dimension), scale) for scale in scales])
+
+
 def widened_draws(margin: Evaluator, rng: np.random.Generator, count: int) -> ExploratorySamples:
     """Spend at most `count` calls on draws that look in every direction, whatever the margin's gradient says."""
-    origin, count = np.zeros(margin.dimension), margin.batch(count)
-    scales = 1.3 + 3.5 / margin.dimension**0.35 * (np.arange(8) + 0.5) / 8
-    widened = Mixture([Gaussian.round(origin, scale) for scale in scales])
+    widened, count = widened_mixture(margin.dimension), margin.batch(count)
     u = widened.sample(rng, count)
     u = u[margin(u) <= 0]
     u = u[np.argsort(np.linalg.norm(u, axis=1))]

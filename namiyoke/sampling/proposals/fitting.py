@@ -74,10 +74,13 @@ def _spread_out(points: np.ndarray, weights: np.ndarray, count: int, rng: np.ran
     return Mixture([Gaussian.round(centre) for centre in centres])
 
 
-def fit_mixture(points: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> Mixture:
+def fit_mixture(
+    points: np.ndarray, weights: np.ndarray, rng: np.random.Generator, *, gain: float = 0.03, broad_share: float = 0.3
+) -> Mixture:
     """A proposal for the points' distribution. The number of components is chosen on points held out.
 
     Each component has a broad twin, no narrower than the standard normal, which keeps the weights' variance finite.
+    The twins have `broad_share` of the draws. More components are taken only for this `gain` in log likelihood a point.
     """
     kept = rng.permutation(np.flatnonzero(weights > 1e-12 * weights.max()))[:_MOST_POINTS]
     points, weights = points[kept], weights[kept] / weights[kept].max()
@@ -91,10 +94,12 @@ def fit_mixture(points: np.ndarray, weights: np.ndarray, rng: np.random.Generato
             *training, _spread_out(*training, count, rng), _SWEEPS if count > 1 else 1
         )
         loss = np.average(candidate.log_weight(points[cut:]), weights=weights[cut:])
-        if loss < best_loss - 0.03:
+        if loss < best_loss - gain:
             best, best_loss = candidate, loss
     best = _expectation_maximisation(points, weights, best, 2)
 
     snug = [Gaussian(c.centre, c.axes, 1.1 * c.scales, c.rest) for c in best.components]
     broad = [Gaussian(c.centre, c.axes, np.maximum(1.3 * c.scales, 1), max(c.rest, 1)) for c in best.components]
-    return Mixture.blend((0.7, Mixture(snug, best.shares)), (0.3, Mixture(broad, np.sqrt(best.shares))))
+    return Mixture.blend(
+        (1 - broad_share, Mixture(snug, best.shares)), (broad_share, Mixture(broad, np.sqrt(best.shares)))
+    )

@@ -25,6 +25,9 @@ from .inference.sorm import sorm as sorm
 from .inference.systems import SystemResult as SystemResult
 from .inference.systems import system_form as system_form
 from .models.cumulative import toy as toy
+from .probability.archimedean import ClaytonCopula as ClaytonCopula
+from .probability.archimedean import FrankCopula as FrankCopula
+from .probability.archimedean import GumbelCopula as GumbelCopula
 from .probability.effects import Markov as Markov
 from .probability.effects import Sum as Sum
 from .probability.effects import Worst as Worst
@@ -46,8 +49,11 @@ from .probability.marginals import Rayleigh as Rayleigh
 from .probability.marginals import Weibull as Weibull
 from .probability.nataf import Nataf as Nataf
 from .probability.problem import Problem as Problem
+from .probability.problem import cut_sets as cut_sets
 from .probability.problem import parallel as parallel
 from .probability.problem import series as series
+from .probability.scipy_marginal import from_scipy as from_scipy
+from .probability.student_copula import StudentCopula as StudentCopula
 from .probability.transforms import from_standard as from_standard
 from .report.comparison import plot_comparison as plot_comparison
 from .report.contents import plots as plots

@@ -123,7 +123,9 @@ def _is_exposed(result: SamplingResult, sample: SobolSample, found: Exploration,
     return bool(sample.proposal.log_weight(found.failures).max() > math.log(4 * error * sample.count))
 
 
-def _doubt(result: SamplingResult, sample: SobolSample, found: Exploration, pilot: SobolSample, target_cov: float) -> str:
+def _doubt(
+    result: SamplingResult, sample: SobolSample, found: Exploration, pilot: SobolSample, target_cov: float
+) -> str:
     """Why the importance sampling should not be believed, or empty."""
     if result.status in (SamplingStatus.NO_FAILURE, SamplingStatus.UNRELIABLE):
         return result.reason

@@ -5,35 +5,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr
 
+from namiyoke.inference.adaptation import adapt
 from namiyoke.inference.curvature import spread_at
-from namiyoke.inference.design_point_search import DesignPoints, find_points
+from namiyoke.inference.design_point_search import DesignPoints, around, find_points, first_order_pf
+from namiyoke.inference.exploration import explore
 from namiyoke.inference.form import Point, given_points
 from namiyoke.inference.form.search import STARTS
 from namiyoke.probability.problem import Problem
 from namiyoke.runtime.streams import Stream, generator
-from namiyoke.sampling.coverage import survey
+from namiyoke.sampling.coverage import Survey, survey
 from namiyoke.sampling.evaluation import Evaluator, calls_a_solver
 from namiyoke.sampling.importance import DEFENSIVE, coverage_check, defensive_mixture, drawing, run_importance
 from namiyoke.sampling.line import run_lines
 from namiyoke.sampling.own_proposal import run_own_proposal
+from namiyoke.sampling.proposals.exploratory import ExploratorySamples
 from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
+from namiyoke.sampling.proposals.pool import Pool
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
 
 _INCOMPLETE = "there are more design points than the search could list; use failure_probability or subset_simulation"
-
-
-def around(points: np.ndarray) -> Mixture:
-    """Unit Gaussians at the points, in proportion to their first-order probabilities, but none quite left out."""
-    log_shares = log_ndtr(-np.linalg.norm(points, axis=1))
-    shares = np.exp(log_shares - log_shares.max())
-    return Mixture([Gaussian.round(point) for point in points], shares + 0.1 * np.sqrt(shares) + 1e-3)
-
-
-def first_order_pf(points: np.ndarray) -> float:
-    """Φ(−β) of the nearest point, or 0 if there is none."""
-    return float(ndtr(-np.linalg.norm(points, axis=1)).max(initial=0))
 
 
 def _either(plain: Mixture, widened: list[Gaussian]) -> Mixture:
@@ -51,6 +43,46 @@ def _points(margin: Evaluator, seed: int, budget: int, name: str, given: Any) ->
     return found if found.complete else found._replace(fault=found.fault or _INCOMPLETE)
 
 
+def _without_gradients(log: Log, margin: Evaluator, seed: int) -> tuple[Mixture, Pool, Survey]:
+    """For discrete variables and mixtures: a proposal fitted to what a search finds, and those failures."""
+    rng, pool = generator(seed, Stream.SEARCH), Pool(margin.dimension)
+    plain = around(np.zeros((1, margin.dimension)))
+    u = plain.sample(rng, margin.batch(min(500, log.stop.budget // 20)))
+    pool.add(plain, len(u), u[margin(u) <= 0])
+    found = explore(margin, rng, pool, log.stop.budget // 2)
+    log.steps += found.steps
+    proposal = plain
+    if found.cover is not None and pool.probability < 0.5:
+        proposal, _, _, steps = adapt(margin, rng, found, log.stop)
+        log.steps += steps
+    samples = [ExploratorySamples(pool.points, np.exp(pool.log_mass)), *map(ExploratorySamples.of_run, found.runs)]
+    return proposal, pool, Survey(samples, found.switches)
+
+
+def _sampled_from(
+    log: Log, margin: Evaluator, rng: np.random.Generator, proposal: Mixture, found: Survey
+) -> SamplingResult:
+    draw, check = drawing(margin, proposal, rng), coverage_check(found, proposal)
+    return run_importance(log, margin, draw, check=check, heaviest=1 / DEFENSIVE)
+
+
+def _lines_without_gradients(log: Log, margin: Evaluator, seed: int, rng: np.random.Generator) -> SamplingResult:
+    """Lines towards the mean of the failures. Each keeps its discrete variables, whose slabs a scan could step over."""
+    proposal, pool, found = _without_gradients(log, margin, seed)
+    mean = np.ones(margin.dimension)
+    if len(pool.points):
+        mean = np.average(pool.points, axis=0, weights=np.exp(pool.log_mass - pool.log_mass.max()))
+    for variable in margin.problem.limit_state.not_smooth:
+        if variable.kind == "discrete":
+            mean[variable.places] = 0
+    if not mean.any():
+        log.steps.append("no variable is continuous, so points take the place of lines")
+        return _sampled_from(log, margin, rng, proposal, found)
+    distance = float(np.linalg.norm(mean))
+    feet = Mixture([component.across(mean / distance) for component in proposal.components], proposal.shares)
+    return run_lines(log, margin, rng, feet, mean / distance, distance, found)
+
+
 def importance_sampling(
     problem: Problem,
     *,
@@ -64,6 +96,7 @@ def importance_sampling(
 
     Points are drawn from a Gaussian mixture q centred on them, and pf = E_q[1{g(u) ≤ 0}·φ(u)/q(u)].
     A twentieth of q is φ itself, which bounds the weights. Exploratory samples check that q covers the failures.
+    Discrete variables and mixtures have no design points, so there q is fitted to the failures that a search finds.
 
     Args:
         problem: The limit state.
@@ -89,6 +122,9 @@ def importance_sampling(
         return announce(run_own_proposal(log, problem, proposal, seed))
 
     margin, rng = Evaluator.unitless(problem), generator(seed, Stream.SAMPLES)
+    if centres is None and problem.limit_state.not_smooth:
+        mixture, _, found = _without_gradients(log, margin, seed)
+        return announce(_sampled_from(log, margin, rng, mixture, found))
     points, fault, _ = _points(margin, seed, stop.budget, "centres", centres)
     log.steps.append(f"sampled around {len(points)} point(s)" if len(points) else "sampled from the model itself")
     # The design points belong to the rarer side, which a few plain draws tell.
@@ -139,6 +175,8 @@ def line_sampling(
     """
     stop = begin("line_sampling", problem, seed, samples, target_cov, count=20_000, budget=5 * 10**6, least=100)
     margin, log, rng = Evaluator.unitless(problem), Log("line_sampling", stop), generator(seed, Stream.SAMPLES)
+    if direction is None and problem.limit_state.not_smooth:
+        return announce(_lines_without_gradients(log, margin, seed, rng))
     points, fault, _ = _points(margin, seed, stop.budget, "direction", direction)
     if direction is not None and (len(points) != 1 or not points.any()):
         raise ValueError("direction must be one point other than the origin")

@@ -11,15 +11,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from namiyoke.inference.form import local_points
-from namiyoke.inference.form.joint import joint_points
+from namiyoke.inference.form.joint import cuts_of, joint_points
 from namiyoke.inference.form.search import BEYOND, MOST_DIMENSIONS, REASONS, STARTS, Status, probe_directions
 from namiyoke.probability.branches import branches_of
 from namiyoke.probability.derivatives import gradient_cost
 from namiyoke.probability.problem import Problem
 from namiyoke.sampling.evaluation import Evaluator, calls_a_solver, map_rows
+from namiyoke.sampling.proposals.mixture import Gaussian, Mixture
 
 _FEW_MARGINS = 8  # FORM's search costs about 1,000 calls for each margin of a system
 _SCREENED = 100  # in more variables FORM's search is slow, so plain steps first tell whether the points are few
@@ -45,6 +46,18 @@ class DesignPoints(NamedTuple):
     """False if the last starts still found new points."""
 
 
+def around(points: np.ndarray) -> Mixture:
+    """Unit Gaussians at the points, in proportion to their first-order probabilities, but none quite left out."""
+    log_shares = log_ndtr(-np.linalg.norm(points, axis=1))
+    shares = np.exp(log_shares - log_shares.max())
+    return Mixture([Gaussian.round(point) for point in points], shares + 0.1 * np.sqrt(shares) + 1e-3)
+
+
+def first_order_pf(points: np.ndarray) -> float:
+    """Φ(−β) of the nearest point, or 0 if there is none."""
+    return float(ndtr(-np.linalg.norm(points, axis=1)).max(initial=0))
+
+
 def find_points(margin: Evaluator, rng: np.random.Generator, budget: int, *, rough: bool = False) -> DesignPoints:
     """Search for the design points by gradients.
 
@@ -63,6 +76,8 @@ def find_points(margin: Evaluator, rng: np.random.Generator, budget: int, *, rou
     try:
         if calls_a_solver(problem):
             found = _from_many_starts(margin, _by_differences(margin), rng, budget, problem.dimension + 1)
+        elif problem.limit_state.not_smooth:  # FORM's checks would find the steps, and only give up
+            found = _from_many_starts(margin, _by_gradients(margin, problem), rng, budget, gradient_cost(problem))
         elif problem.system == "series" and len(problem.components) > _FEW_MARGINS:
             found = _of_each_margin(margin, rng, budget)
         elif problem.system is not None:
@@ -80,12 +95,18 @@ def find_points(margin: Evaluator, rng: np.random.Generator, budget: int, *, rou
 
 def _of_system(margin: Evaluator, rng: np.random.Generator, budget: int) -> DesignPoints:
     problem = margin.problem
+    if problem.system != "series":
+        used = sorted(set().union(*cuts_of(problem)))
+        own = {place: _of_margin(margin, problem.component(place), rng, budget).points for place in used}
+        joints: list[np.ndarray] = []
+        for cut in cuts_of(problem):
+            found, calls = joint_points(problem, cut, [own[place] for place in cut])
+            joints, margin.calls = joints + found, margin.calls + calls
+        if not joints:
+            return DesignPoints(np.zeros((0, margin.dimension)), REASONS[Status.NO_JOINT_POINT])
+        return DesignPoints(np.array(joints))
     parts = [_of_margin(margin, problem.component(name), rng, budget) for name in problem.components]
     points = np.concatenate([part.points for part in parts])
-    if problem.system == "parallel":
-        joints, calls = joint_points(problem, [part.points for part in parts])
-        margin.calls += calls
-        return DesignPoints(np.array(joints)) if joints else DesignPoints(points[:0], REASONS[Status.NO_JOINT_POINT])
     fault = next((part.fault for part in parts if part.fault), "")
     return DesignPoints(points, fault, all(part.complete for part in parts))
 
@@ -168,10 +189,10 @@ def _hlrf(linearise: Linearise, starts: np.ndarray) -> np.ndarray:
 
 
 def _plane(problem: Problem, row: Array) -> Array:
-    """The margin and its gradient at `row[1:]`. Of a system it is the margin whose number is `row[0]`."""
+    """The margin and its gradient at `row[1:]`. Of a series it is the margin whose number is `row[0]`."""
 
     def margin(u: Array) -> Array:
-        return problem.margin(u) if problem.system is None else problem.outputs(u)[0][row[0].astype(int)]
+        return problem.margin(u) if problem.system != "series" else problem.outputs(u)[0][row[0].astype(int)]
 
     value, gradient = jax.value_and_grad(margin)(row[1:])
     return jnp.append(value, gradient)

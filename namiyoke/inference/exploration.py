@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from namiyoke.inference.design_point_sampling import around, first_order_pf
-from namiyoke.inference.design_point_search import find_points
+from namiyoke.inference.design_point_search import around, find_points, first_order_pf
 from namiyoke.inference.form.search import STARTS
 from namiyoke.sampling.chains import Chains
 from namiyoke.sampling.evaluation import Evaluator
@@ -84,7 +83,7 @@ def explore(margin: Evaluator, rng: np.random.Generator, pool: Pool, budget: int
     scattered = margin.dimension > _FITTABLE and len(points) > STARTS
     around_points = around(points) if len(points) else None
 
-    widened, count = widened_mixture(margin.dimension), margin.batch(min(_wide_count(pool), budget // 3))
+    widened, count = widened_mixture(margin), margin.batch(min(_wide_count(pool), budget // 3))
     wide = QuasiRandomDraws(widened, 1, rng).take(count)
     pool.add(widened, count, wide := wide[margin(wide) <= 0])
     steps.append(f"widened draws: {len(wide):,} of {count:,} failed")
@@ -99,7 +98,8 @@ def explore(margin: Evaluator, rng: np.random.Generator, pool: Pool, budget: int
         steps.append(f"chains: from {len(unexplained):,} failure(s) that no design point explains")
 
     subset = None
-    if len(wide) < 10 or (margin.dimension > FEW_VARIABLES and (len(unexplained) or len(points) != 1)):
+    simple = len(points) == 1 and not len(unexplained) and not margin.problem.limit_state.not_smooth
+    if len(wide) < 10 or (margin.dimension > FEW_VARIABLES and not simple):
         subset = descend_levels(margin, rng, max(min(_PER_LEVEL, budget // 200 * 10), 100), budget)
         steps.append(f"subset simulation: pf about {subset.pf:.2g} after {subset.levels} level(s)")
         if len(subset.failures):

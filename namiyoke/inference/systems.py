@@ -13,12 +13,12 @@ from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning, ValidityWarning
 from namiyoke.inference.form.checks import compare_gradient, comparison_cost
 from namiyoke.inference.form.first_order import FormResult, check_arguments, on_host, solve
-from namiyoke.inference.form.joint import joint_points
+from namiyoke.inference.form.joint import cuts_of, joint_points
 from namiyoke.inference.form.recovery import all_points
 from namiyoke.inference.form.search import REASONS, STARTS, Status
 from namiyoke.inference.planes import Planes, intersection, union_probability
 from namiyoke.probability.derivatives import gradient_of
-from namiyoke.probability.problem import Problem
+from namiyoke.probability.problem import Problem, cut_sets
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import require_concrete
@@ -71,13 +71,14 @@ class _Margin(NamedTuple):
 
 
 def system_form(system: Problem) -> SystemResult:
-    """The first-order probability of a series or a parallel system. Not for `jit` or `vmap`.
+    """The first-order probability of a series, a parallel or a cut-set system. Not for `jit` or `vmap`.
 
     A series system is linearised at every design point of every margin, and a parallel one at every joint design point.
+    Each cut set is a parallel system.
     The probability of the union of those pieces is then integrated. A margin that cannot fail adds nothing to a series.
 
     Args:
-        system: `series(problem)` or `parallel(problem)`.
+        system: `series(problem)`, `parallel(problem)` or `cut_sets(problem, sets)`.
 
     Returns:
         The system's probability, and each margin's own result. Its numbers are NaN if a search failed.
@@ -87,11 +88,12 @@ def system_form(system: Problem) -> SystemResult:
     """
     require_concrete(system, "system_form")
     if system.system is None:
-        raise ValueError("system_form takes series(problem) or parallel(problem)")
+        raise ValueError("system_form takes series(problem), parallel(problem) or cut_sets(problem, sets)")
     check_arguments(system.component(0), STARTS, None)
-    margins = {name: _solved(system.component(name), system.system == "parallel") for name in system.components}
+    used = [system.components[place] for place in sorted(set().union(*cuts_of(system)))]
+    margins = {name: _solved(system.component(name), system.system != "series") for name in used}
     parts = {name: margin.result for name, margin in margins.items()}
-    pieces, status, reason, calls = _in_series(margins) if system.system == "series" else _in_parallel(system, margins)
+    pieces, status, reason, calls = _in_series(margins) if system.system == "series" else _in_cuts(system, margins)
     calls += sum(margin.calls for margin in margins.values())
     if status:
         warnings.warn(reason, ConvergenceWarning, stacklevel=2)
@@ -143,6 +145,25 @@ def _cannot_fail(problem: Problem) -> bool:
     return bool(margins[0] > 0 and not (margins <= 0).any())
 
 
+def _in_cuts(system: Problem, margins: dict[str, _Margin]) -> tuple[list[Planes], Status, str, int]:
+    """The pieces of every cut set. One that cannot fail adds nothing, unless none can."""
+    pieces, calls = list[Planes](), 0
+    for cut in cuts_of(system):
+        members = {system.components[place]: margins[system.components[place]] for place in cut}
+        found, status, reason, spent = _in_parallel(system, members)
+        pieces, calls = pieces + found, calls + spent
+        if status == Status.NO_JOINT_POINT and len(cuts_of(system)) > 1:
+            calls += _WIDE_DRAWS
+            if _cannot_fail(cut_sets(system, [cut])):
+                continue
+            reason = f"cut set {', '.join(members)}: {reason}"
+        if status:
+            return [], status, reason, calls
+    if not pieces:
+        return [], Status.NO_JOINT_POINT, REASONS[Status.NO_JOINT_POINT], calls
+    return pieces, Status.CONVERGED, "", calls
+
+
 def _in_parallel(system: Problem, margins: dict[str, _Margin]) -> tuple[list[Planes], Status, str, int]:
     """A piece at each joint design point, or the status and reason why there is none; and the calls."""
     for name, margin in margins.items():
@@ -151,12 +172,13 @@ def _in_parallel(system: Problem, margins: dict[str, _Margin]) -> tuple[list[Pla
     if steps := [float(margin.problem.step) for margin in margins.values() if margin.problem.step is not None]:
         system = system.with_differences(max(steps))
     groups = [margin.points for margin in margins.values()]
-    joints, calls = joint_points(system, groups)
+    cut = [system.components.index(name) for name in margins]
+    joints, calls = joint_points(system, cut, groups)
     if system.step is None and system.limit_state.traits.hides_variables:
         calls += len(joints) * len(margins) * comparison_cost(system.dimension)
         if any(_is_false(system.component(name), joint) for joint in joints for name in margins):
             system = system.with_differences()
-            joints, more = joint_points(system, groups)
+            joints, more = joint_points(system, cut, groups)
             calls += more
     if not joints:
         return [], Status.NO_JOINT_POINT, REASONS[Status.NO_JOINT_POINT], calls

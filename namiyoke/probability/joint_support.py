@@ -1,4 +1,4 @@
-"""The support of a `Nataf` vector, and the map onto it from unbounded space that NUTS and NumPyro's guides ask for.
+"""The support of a copula's vector, and the map onto it from unbounded space that NUTS and NumPyro's guides ask for.
 
 The map is the distribution's own from standard normal space. So it finds every bound, also one that a marginal does
 not declare, such as the end of a GEV or of a stretched beta distribution.

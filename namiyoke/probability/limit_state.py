@@ -18,13 +18,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpyro.distributions import Delta
 
-from namiyoke.probability.equations import Traits, bodies, has_custom_rule, is_loop, nested, traits_of
+from namiyoke.arrays import is_traced, nan_unless
+from namiyoke.probability.discrete import has_valid_parameters
+from namiyoke.probability.equations import Traits, bodies, has_custom_rule, is_loop, nested, quantile_scope, traits_of
 from namiyoke.probability.fingerprint import fingerprint, rules_fingerprint
 from namiyoke.probability.model_checks import ignores_types, refuse_observations
 from namiyoke.probability.standard_space import StandardSpace
 from namiyoke.probability.tracing import afresh
-from namiyoke.probability.transforms import mean_of, unwrap
+from namiyoke.probability.transforms import is_discrete, is_mixture, mean_of, unwrap
 
 _JAX_FOLDER = os.path.dirname(jax.__file__) + os.sep
 
@@ -37,6 +40,8 @@ class Variable:
     site: str
     shape: tuple[int, ...]
     places: range
+    kind: str = "continuous"
+    """Or "discrete", or "mixture"."""
 
     def pick(self, vector: Any) -> Any:
         """Its entries of a flat vector, in its own shape."""
@@ -57,6 +62,11 @@ class LimitState:
     def __call__(self, inputs: tuple[Any, ...], u: Array) -> list[Array]:
         constants = len(self.jaxpr.constvars)
         return jax.core.eval_jaxpr(self.jaxpr, inputs[:constants], u, *inputs[constants:])
+
+    @cached_property
+    def not_smooth(self) -> tuple[Variable, ...]:
+        """The discrete variables and the mixtures, across whose steps and gaps no gradient leads."""
+        return tuple(variable for variable in self.variables if variable.kind != "continuous")
 
     @cached_property
     def traits(self) -> Traits:
@@ -98,7 +108,12 @@ def trace_model(
                 jnp.broadcast_to(mean_of(message["fn"]), jnp.shape(message["value"]))
                 for message in space.sites.values()
             ]
-            return _join(list(_margins(returned).values())), _join(values), _join(means)
+            margins = _join(list(_margins(returned).values()))
+            for message in space.sites.values():
+                if is_discrete(message["fn"]) and is_traced(valid := has_valid_parameters(unwrap(message["fn"]))):
+                    with quantile_scope():
+                        margins = nan_unless(valid, margins)
+            return margins, _join(values), _join(means)
 
         # A whole number goes in as a float, for JAX's integers do not follow Python's arithmetic (10**-2).
         numbers = [
@@ -210,11 +225,13 @@ def _variables(sites: dict[str, dict[str, Any]]) -> tuple[Variable, ...]:
         shape = jnp.shape(message["value"])
         stop = start + prod(shape)
         if names := getattr(unwrap(message["fn"]), "names", None):
+            parts = getattr(unwrap(message["fn"]), "marginals", [None] * len(names))
             variables += [
-                Variable(name, site, shape[:-1], range(start + i, stop, len(names))) for i, name in enumerate(names)
+                Variable(name, site, shape[:-1], range(start + i, stop, len(names)), _kind(parts[i]))
+                for i, name in enumerate(names)
             ]
         else:
-            variables.append(Variable(site, site, shape, range(start, stop)))
+            variables.append(Variable(site, site, shape, range(start, stop), _kind(message["fn"])))
         start = stop
     if not start:
         raise ValueError("the model has no random variable; draw one with numpyro.sample, outside any seed handler")
@@ -222,3 +239,10 @@ def _variables(sites: dict[str, dict[str, Any]]) -> tuple[Variable, ...]:
     if twice := [name for name in taken if taken.count(name) > 1]:
         raise ValueError(f"two variables are named {twice[0]!r}")
     return tuple(variables)
+
+
+def _kind(distribution: Any) -> str:
+    if not isinstance(unwrap(distribution), Delta) and is_discrete(distribution):
+        return "discrete"
+    parts = getattr(unwrap(distribution), "marginals", [distribution])
+    return "mixture" if any(map(is_mixture, parts)) else "continuous"

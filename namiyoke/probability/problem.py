@@ -1,6 +1,6 @@
 """A NumPyro model with a margin, seen from standard normal space."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -19,16 +19,23 @@ from namiyoke.probability.precision import require_double_precision
 class Problem:
     """The event that `model(*args, **kwargs)` returns a margin of at most 0.
 
-    Every continuous site becomes a function of independent standard normals u, in the order of sampling. The model is
+    Every random site becomes a function of independent standard normals u, in the order of sampling. The model is
     read when the problem is made. Its numeric arguments stay inputs: they can be differentiated and mapped over, and
     other values compile nothing again. A model that returns several margins, as an array or a dictionary, is a system;
-    see `series` and `parallel`.
+    see `series`, `parallel` and `cut_sets`.
+
+    Args:
+        model: A NumPyro model that returns its margin or margins.
+        *args: Its positional arguments.
+        **kwargs: Its keyword arguments.
     """
 
     limit_state: LimitState
     inputs: tuple[Any, ...]
     system: str | None
-    """Either "series" or "parallel", or None."""
+    """Either "series", "parallel" or "cut-set", or None."""
+    cuts: tuple[tuple[int, ...], ...]
+    """Of a cut-set system, the positions of the margins in each set."""
     chosen: Any
     """Which margin counts, where this is not a system."""
     step: Any
@@ -44,7 +51,7 @@ class Problem:
         require_double_precision()
         self.limit_state, self.inputs = trace_model(model, args, kwargs)
         self.system, self.chosen, self.source = None, None, (model, args, kwargs)
-        self.step = None
+        self.step, self.cuts = None, ()
 
     @property
     def dimension(self) -> int:
@@ -71,9 +78,12 @@ class Problem:
 
     def component(self, name: str | int) -> "Problem":
         """The problem of one of several margins, by its name or position."""
+        return self._with(None, np.array(self._position(name)))
+
+    def _position(self, name: str | int) -> int:
         if name not in self.components and name not in range(len(self.components)):
             raise ValueError(f"no margin {name!r}; the model has {', '.join(self.components)}")
-        return self._with(None, np.array(self.components.index(name) if isinstance(name, str) else name))
+        return self.components.index(name) if isinstance(name, str) else int(name)
 
     def outputs(self, u: Real) -> list[Array]:
         """The margins, the variables and their means given the earlier ones, each as a flat vector."""
@@ -117,12 +127,17 @@ class Problem:
     def combine(self, margins: Array) -> Array:
         """The one margin that stands for all."""
         if self.system is not None:
-            extreme = jnp.min(margins) if self.system == "series" else jnp.max(margins)
+            if self.system == "cut-set":
+                extreme = jnp.min(jnp.stack([margins[np.array(cut)].max() for cut in self.cuts]))
+                margins = margins[np.unique(np.concatenate(self.cuts))]
+            else:
+                extreme = jnp.min(margins) if self.system == "series" else jnp.max(margins)
             return jnp.where(jnp.isnan(margins).any(), jnp.nan, extreme)  # a compiled min or max may drop a NaN
         if self.chosen is None and len(self.components) > 1:
             raise ValueError(
                 f"the model returns {len(self.components)} margins; say how they combine with "
-                "series(problem) or parallel(problem), or pick one with problem.component(name)"
+                "series(problem), parallel(problem) or cut_sets(problem, sets), "
+                "or pick one with problem.component(name)"
             )
         return margins[0 if self.chosen is None else self.chosen]
 
@@ -139,7 +154,7 @@ class Problem:
         """A traced program cannot be pickled, so a Dask worker reads the model again."""
         if self.source is None:
             raise TypeError("a Problem that has been through a JAX transformation cannot be sent to a cluster")
-        return _rebuilt, (self.source, self.system, self.chosen, self.step, np.asarray(_probe(self)))
+        return _rebuilt, (self.source, self.system, self.chosen, self.step, self.cuts, np.asarray(_probe(self)))
 
     def __repr__(self) -> str:
         kind = f", {self.system} system of {len(self.components)}" if self.system else ""
@@ -148,13 +163,13 @@ class Problem:
             f"{', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
         )
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any, Any], tuple[LimitState, str | None]]:
-        return (self.inputs, self.chosen, self.step), (self.limit_state, self.system)
+    def tree_flatten(self) -> tuple[tuple[Any, Any, Any], tuple[Any, ...]]:
+        return (self.inputs, self.chosen, self.step), (self.limit_state, self.system, self.cuts)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[LimitState, str | None], children: tuple[Any, Any, Any]) -> "Problem":
+    def tree_unflatten(cls, static: tuple[Any, ...], children: tuple[Any, Any, Any]) -> "Problem":
         problem = object.__new__(cls)
-        problem.limit_state, problem.system = static
+        problem.limit_state, problem.system, problem.cuts = static
         problem.inputs, problem.chosen, problem.step = children
         problem.source = None
         return problem
@@ -169,10 +184,10 @@ def _probe(problem: Problem) -> Array:
     return jnp.concatenate(problem.outputs(jnp.linspace(0.3, 1.7, problem.dimension))[:2])
 
 
-def _rebuilt(source: Any, system: str | None, chosen: Any, step: Any, probe: np.ndarray) -> Problem:
+def _rebuilt(source: Any, system: str | None, chosen: Any, step: Any, cuts: Any, probe: np.ndarray) -> Problem:
     model, args, kwargs = source
     problem = Problem(model, *args, **kwargs)._with(system, chosen)
-    problem.step = step
+    problem.step, problem.cuts = step, cuts
     if (found := _probe(problem)).shape != probe.shape or not np.allclose(found, probe, 1e-9, 0, equal_nan=True):
         raise ValueError(
             "the model, or a variable that it reads, has changed since the Problem was made; make it again"
@@ -188,12 +203,52 @@ def require_problem(problem: object) -> None:
 
 
 def series(problem: Problem) -> Problem:
-    """The system that fails when any of the model's margins does."""
+    """The series system, or weakest link, which fails when any of the model's margins does.
+
+    Args:
+        problem: A model that returns several margins.
+
+    Returns:
+        The problem whose margin is the least of them.
+    """
     require_problem(problem)
     return problem._with("series", None)
 
 
 def parallel(problem: Problem) -> Problem:
-    """The system that fails only when all of the model's margins do."""
+    """The parallel system, which fails only when all of the model's margins do.
+
+    Args:
+        problem: A model that returns several margins.
+
+    Returns:
+        The problem whose margin is the greatest of them.
+    """
     require_problem(problem)
     return problem._with("parallel", None)
+
+
+def cut_sets(problem: Problem, sets: Iterable[Iterable[str | int]]) -> Problem:
+    """The system that fails when all the margins of any one cut set do: a series of parallel systems.
+
+    Args:
+        problem: A model that returns several margins.
+        sets: The margins of each cut set, by name or position, as in `[["toe", "armour"], ["crest"]]`. A margin may
+            be in several sets, or in none. A set that contains another adds nothing, and is dropped.
+
+    Returns:
+        The problem whose margin is the least, over the sets, of the greatest margin in each.
+
+    References:
+        Hohenbichler and Rackwitz (1983), Structural Safety 1(3), 177-188.
+    """
+    require_problem(problem)
+    given = list(sets) if isinstance(sets, Iterable) else []
+    if not given or any(isinstance(cut, str) or not isinstance(cut, Iterable) for cut in given):
+        raise ValueError(f'sets must be a list of lists of margins, as in [["a", "b"], ["c"]]; got {sets!r}')
+    cuts = list(dict.fromkeys(frozenset(map(problem._position, cut)) for cut in given))
+    if not all(cuts):
+        raise ValueError("a cut set is empty, and such a system would always fail")
+    system = problem._with("cut-set", None)
+    system.cuts = tuple(tuple(sorted(cut)) for cut in cuts if not any(other < cut for other in cuts))
+    return system

@@ -113,3 +113,8 @@ def gamma_quantile(u: Real, shape: Real) -> Array:
 def beta_quantile(u: Real, a: Real, b: Real) -> Array:
     """The beta variable at the same quantile as u."""
     return jax.nn.sigmoid(_logit_beta(u, a, b))
+
+
+def logit_beta_quantile(u: Real, a: Real, b: Real) -> Array:
+    """Its logit, which keeps the digits of both tails."""
+    return _logit_beta(u, a, b)

@@ -16,7 +16,6 @@ from namiyoke.probability.transforms import (
     OwnMarginal,
     UnsupportedDistributionError,
     from_standard,
-    is_discrete,
     unwrap,
 )
 
@@ -85,11 +84,6 @@ class StandardSpace(Messenger):
         if isinstance(unwrap(distribution), dist.Delta):
             self.draw(prod(shape))  # a constant keeps its place among the variables
             msg["value"] = jnp.broadcast_to(jnp.asarray(unwrap(distribution).v), shape)
-        elif is_discrete(distribution):
-            raise ValueError(
-                f"site {name!r} is discrete ({type(unwrap(distribution)).__name__}); "
-                "only continuous sites are supported"
-            )
         else:
             try:
                 msg["value"] = from_standard(distribution, self.draw(prod(shape)).reshape(shape))

@@ -118,7 +118,7 @@ def _least_pf(margin: Evaluator, rng: np.random.Generator, count: int) -> float:
 
     It is three standard errors below their estimate. Where few fail, Markov's inequality gives a better one.
     """
-    if margin.dimension > FEW_VARIABLES or count < 100:
+    if (margin.dimension > FEW_VARIABLES and not margin.problem.limit_state.not_smooth) or count < 100:
         return 0.0
     mass = widened_draws(margin, rng, count).mass
     return float(max(mass.sum() - 3 * np.linalg.norm(mass), mass.sum() / 1000))

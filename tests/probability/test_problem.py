@@ -106,7 +106,7 @@ def with_factor():
 @pytest.mark.parametrize(
     ("model", "error", "words"),
     [
-        (lambda: numpyro.sample("count", dist.Poisson(2.0)) - 1.0, ValueError, "'count' is discrete"),
+        (lambda: numpyro.sample("n", dist.Multinomial(3, np.ones(2) / 2))[0], ValueError, "'n' is not supported"),
         (lambda: numpyro.sample("turn", dist.VonMises(0.0, 1.0)), ValueError, "'turn' is not supported"),
         (lambda: numpyro.sample("shares", dist.Dirichlet(jnp.ones(3)))[0], ValueError, "'shares' is not supported"),
         (posterior, ValueError, "'seen' is observed"),

@@ -181,6 +181,12 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
     check_count("starts", starts, 0)
     if problem.system is not None:
         raise ValueError("a system has a design point for each margin; use system_form, or problem.component(name)")
+    for variable in problem.limit_state.not_smooth:
+        raise ValueError(
+            f"site {variable.site!r} is {'discrete' if variable.kind == 'discrete' else 'a mixture'}, so one tangent "
+            "plane cannot stand for the failure region. Use failure_probability, or solve each of its cases alone, "
+            f"as with numpyro.handlers.substitute(model, {{{variable.site!r}: value}})"
+        )
     if problem.dimension > MOST_DIMENSIONS:
         raise ValueError(
             f"FORM takes at most {MOST_DIMENSIONS} variables, and the model has {problem.dimension}; use a sampler"

@@ -23,20 +23,28 @@ def _linearise(system: Problem, u: Array) -> tuple[Array, Array]:
     return system.outputs(u)[0], jax.jacfwd(lambda point: system.outputs(point)[0])(u)
 
 
-def joint_points(system: Problem, groups: Sequence[Sequence[np.ndarray] | np.ndarray]) -> tuple[list[np.ndarray], int]:
+def cuts_of(system: Problem) -> tuple[tuple[int, ...], ...]:
+    """The positions of the margins that must fail together, in each way that a parallel or cut-set system can fail."""
+    return system.cuts if system.system == "cut-set" else (tuple(range(len(system.components))),)
+
+
+def joint_points(
+    system: Problem, cut: Sequence[int], groups: Sequence[Sequence[np.ndarray] | np.ndarray]
+) -> tuple[list[np.ndarray], int]:
     """Find the joint design points by sequential quadratic programming from several starts.
 
     A margin that fails on two sides makes two regions, so there is a start for each choice of one design point from
     every margin: the nearest point at which their tangent planes meet.
 
     Args:
-        system: A parallel system.
-        groups: The design points of each margin on its own, nearest first.
+        system: A system.
+        cut: The positions of the margins that must all fail.
+        groups: The design points of each of those on its own, nearest first.
 
     Returns:
         The distinct points, nearest first, and the calls.
     """
-    at = lru_cache(maxsize=4)(lambda u: jax.device_get(_linearise(system, np.array(u))))
+    at = lru_cache(maxsize=4)(lambda u: [part[list(cut)] for part in jax.device_get(_linearise(system, np.array(u)))])
     origin = np.zeros(system.dimension)
     if (at(tuple(origin))[0] <= 0).all():
         return [origin], gradient_cost(system)

@@ -46,15 +46,28 @@ class ExploratorySamples(NamedTuple):
         return f"failure also occurs elsewhere, with a probability of roughly {missed:.1g} that pf leaves out"
 
 
-def widened_mixture(dimension: int) -> Mixture:
-    """Gaussians at the origin, of several widths that together reach far into every tail."""
-    scales = 1.3 + 3.5 / dimension**0.35 * (np.arange(8) + 0.5) / 8
-    return Mixture([Gaussian.round(np.zeros(dimension), scale) for scale in scales])
+def widened_mixture(margin: Evaluator) -> Mixture:
+    """Gaussians at the origin, of several widths that together reach far into every tail.
+
+    Where some variables are discrete or mixtures, half of the draws widen those alone, and so meet their rare values
+    together however many other variables there are.
+    """
+
+    def scales(count: int) -> np.ndarray:
+        return 1.3 + 3.5 / count**0.35 * (np.arange(8) + 0.5) / 8
+
+    origin = np.zeros(margin.dimension)
+    parts = [Gaussian.round(origin, scale) for scale in scales(margin.dimension)]
+    places = [place for variable in margin.problem.limit_state.not_smooth for place in variable.places]
+    if 0 < 2 * len(places) < margin.dimension and len(places) <= 4 * FEW_VARIABLES:
+        axes = 1.0 * (np.arange(margin.dimension)[:, None] == np.array(places))
+        parts += [Gaussian(origin, axes, np.full(len(places), scale)) for scale in scales(len(places))]
+    return Mixture(parts)
 
 
 def widened_draws(margin: Evaluator, rng: np.random.Generator, count: int) -> ExploratorySamples:
     """Spend at most `count` calls on draws that look in every direction, whatever the margin's gradient says."""
-    widened, count = widened_mixture(margin.dimension), margin.batch(count)
+    widened, count = widened_mixture(margin), margin.batch(count)
     u = widened.sample(rng, count)
     u = u[margin(u) <= 0]
     u = u[np.argsort(np.linalg.norm(u, axis=1))]

@@ -27,6 +27,14 @@ class Gaussian:
         """Map rows of standard normals to this distribution."""
         return self.centre + self.rest * z + (z @ self.axes * (self.scales - self.rest)) @ self.axes.T
 
+    def across(self, direction: np.ndarray) -> "Gaussian":
+        """The same across a unit `direction`, and standard normal along it."""
+        basis = np.linalg.qr(np.column_stack([direction, self.axes]))[0][:, 1:]
+        overlap = basis.T @ self.axes
+        variances, turned = np.linalg.eigh(overlap * (self.scales**2 - self.rest**2) @ overlap.T)
+        axes, scales = np.column_stack([direction, basis @ turned]), np.append(1.0, np.sqrt(variances + self.rest**2))
+        return Gaussian(self.centre - self.centre @ direction * direction, axes, scales, self.rest)
+
     def narrowing(self, u: np.ndarray) -> np.ndarray:
         """The log of this density over that of the round Gaussian with the same centre and `rest`, at each row."""
         along = u @ self.axes - self.centre @ self.axes

@@ -13,7 +13,7 @@ class QuasiRandomDraws:
     """Draws from a mixture, in `copies` independent sequences that each cover it evenly.
 
     The first coordinate picks the component, and what is left of it is the position along the line from the origin to
-    that component. Failure changes fastest along that line, so the draws gain much as lines would, with no root to find.
+    that component. Failure changes fastest along that line, so the draws gain much as lines would, at one call each.
     """
 
     def __init__(self, mixture: Mixture, copies: int, rng: np.random.Generator) -> None:
@@ -22,7 +22,7 @@ class QuasiRandomDraws:
         self._sobol = SobolPoints(min(self._mirrors.shape[1], _EVEN), copies, rng)
 
     def take(self, count: int) -> np.ndarray:
-        """The next `count` points of every copy, as rows: those of the first copy, then those of the second, and so on."""
+        """The next `count` points of every copy, as rows: those of the first copy, then of the second, and so on."""
         cube = self._sobol.take(count).reshape(self.copies * count, -1)
         shares = self.mixture.shares
         ends = np.cumsum(shares)

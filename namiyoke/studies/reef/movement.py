@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.inference.boundary import NODES, TOLERANCE, plane_probability
-from namiyoke.inference.design_point_sampling import around
+from namiyoke.inference.design_point_search import around
 from namiyoke.models import reef as models
 from namiyoke.models.reef import Reef
 from namiyoke.probability import normal

@@ -3,6 +3,7 @@ from .cases.schema import Factor as Factor
 from .cases.schema import Table as Table
 from .cases.schema import Unit as Unit
 from .cases.study_case import StudyCase as StudyCase
+from .errors import BlackBoxError as BlackBoxError
 from .errors import CaseError as CaseError
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputWarning as InputWarning
@@ -28,6 +29,7 @@ from .models.cumulative import toy as toy
 from .probability.archimedean import ClaytonCopula as ClaytonCopula
 from .probability.archimedean import FrankCopula as FrankCopula
 from .probability.archimedean import GumbelCopula as GumbelCopula
+from .probability.black_box.wrapper import black_box as black_box
 from .probability.effects import Markov as Markov
 from .probability.effects import Sum as Sum
 from .probability.effects import Worst as Worst
@@ -95,5 +97,7 @@ from .workflows.fit.study import fit as fit
 from .workflows.lifetime_risk import lifetime_risk as lifetime_risk
 from .workflows.run import case_model as case_model
 from .workflows.run import run as run
+from .workflows.sobol_indices import SobolIndices as SobolIndices
+from .workflows.sobol_indices import sobol_indices as sobol_indices
 
 __version__: str

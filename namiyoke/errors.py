@@ -9,6 +9,10 @@ class ClusterLost(CaseError):
     """The scheduler or the workers of a Dask cluster were lost in the middle of the work."""
 
 
+class BlackBoxError(ValueError, RuntimeError):
+    """A function in `black_box` raised an exception or returned no numbers. The message gives the point."""
+
+
 class ValidityWarning(UserWarning):
     """An input is outside the range in which a formula is trusted."""
 

@@ -1,6 +1,7 @@
 """Fitting a proposal to the failures that a search has found, by rounds of adaptive importance sampling."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -100,13 +101,19 @@ def refitted(points: np.ndarray, log_weights: np.ndarray, cover: Mixture, rng: n
     return Mixture.blend((1 - _COVER, fit), (_COVER, cover))
 
 
-def with_patches(proposal: Mixture, failures: np.ndarray, pf: float, log_tilt: np.ndarray | float = 0.0) -> Mixture:
-    """The proposal with a component of its own for each failure to which it would give far too great a weight."""
+def with_patches(
+    proposal: Mixture, failures: np.ndarray, pf: float, log_tilt: np.ndarray | float = 0.0, like: Gaussian | None = None
+) -> Mixture:
+    """The proposal with a component of its own for each failure to which it would give far too great a weight.
+
+    `log_tilt` is the log of the true density over the standard normal at each. The components are round, or `like` one.
+    """
     patched, patches = proposal, list[Gaussian]()
     while pf > 0 and len(failures) and len(patches) < _MOST_PATCHES:
         exposure = log_tilt + patched.log_weight(failures)
         if exposure.max() <= math.log(EXPOSED * pf):
             break
-        patches.append(Gaussian.round(failures[exposure.argmax()]))
+        centre = failures[exposure.argmax()]
+        patches.append(Gaussian.round(centre) if like is None else replace(like, centre=centre))
         patched = Mixture.blend((1.0, proposal), (0.015 * len(patches), Mixture(patches)))
     return patched

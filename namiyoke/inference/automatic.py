@@ -6,28 +6,30 @@ from dataclasses import replace
 from scipy.special import bdtrc
 
 from namiyoke.inference.adaptation import adapt
+from namiyoke.inference.conditional import conditional_probability
 from namiyoke.inference.exploration import Exploration, explore
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.monte_carlo import run_crude
 from namiyoke.sampling.proposals.pool import Pool
 from namiyoke.sampling.result import Log, SamplingResult, SamplingStatus, after, announce, begin
-from namiyoke.sampling.sobol_importance import FEW, SobolSample
+from namiyoke.sampling.sobol_importance import FEW, HEAVY, SobolSample
 from namiyoke.sampling.subset import run_subsets
 
 _PILOT = 512
 _FIRST = 1024  # fewer weighted points show their rare large weights too seldom for the interval to cover
 _COMMON = 0.35  # above this pf no proposal does much better than the model itself
 _SEARCH = 2000  # about the calls of a search where failure is likely
-_HEAVY = 8.0  # times pf: the scatter of a short run does not show the variance that larger weights bring
 _TAKEOVER = 20_000  # calls; with fewer left, no other method can do better
 _CRUDE_NUMBERS = 10**8  # crude Monte Carlo misses nothing, and is preferred while it draws no more normals than this
 _LIKELY = 3e-3  # above this pf it also takes no more than a few times the calls of subset simulation
 _LAST_RESORT = 200_000  # plain draws, where nothing at all was found
 
 
+@accounted
 def failure_probability(
     problem: Problem, *, seed: int = 0, target_cov: float = 0.02, samples: int | None = None
 ) -> SamplingResult:
@@ -37,6 +39,9 @@ def failure_probability(
     mixture q is fitted to the points that failed, and fresh Sobol points give pf = E_q[1{g(u) ≤ 0}·φ(u)/q(u)]. That is
     checked against every failure seen on the way. If it does not hold up, crude Monte Carlo or subset simulation takes
     over. Each stage spends calls only as far as the problem needs it.
+
+    If the model has a `factor`, or observations that depend on earlier draws, pf is conditional on them. No other
+    method takes such a model.
 
     Args:
         problem: The limit state.
@@ -53,7 +58,19 @@ def failure_probability(
     """
     if target_cov is None:
         raise ValueError("failure_probability needs a target_cov")
-    stop = begin("failure_probability", problem, seed, samples, target_cov, count=0, budget=5 * 10**6, least=2000)
+    stop = begin(
+        "failure_probability",
+        problem,
+        seed,
+        samples,
+        target_cov,
+        count=0,
+        budget=5 * 10**6,
+        least=2000,
+        conditions=True,
+    )
+    if problem.limit_state.observations:
+        return announce(conditional_probability(problem, seed, stop))
     return announce(_unconditional(problem, seed, stop, target_cov))
 
 
@@ -90,7 +107,7 @@ def _unconditional(problem: Problem, seed: int, stop: Stop, target_cov: float) -
         share = min((margin.calls + stop.budget) // 2 + int(spread / target_cov**2), stop.budget)
         if stop.budget - share < _TAKEOVER:
             share = stop.budget
-        sample = SobolSample(margin, rng, proposal, 0.0 if found.scattered else pool.spread(proposal, _HEAVY))
+        sample = SobolSample(margin, rng, proposal, 0.0 if found.scattered else pool.spread(proposal, HEAVY))
         result = sample.finish(Log("importance_sampling", replace(stop, budget=share)), _FIRST)
         # While a known failure is not covered, more points are cheaper than another method.
         while result.converged and _is_exposed(result, sample, found, target_cov) and margin.calls < share // 20:

@@ -14,6 +14,7 @@ from namiyoke.inference.exploration import explore
 from namiyoke.inference.form import Point, given_points
 from namiyoke.inference.form.search import STARTS
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.coverage import Survey, survey
 from namiyoke.sampling.evaluation import Evaluator, calls_a_solver
@@ -43,8 +44,8 @@ def _points(margin: Evaluator, seed: int, budget: int, name: str, given: Any) ->
     return found if found.complete else found._replace(fault=found.fault or _INCOMPLETE)
 
 
-def _without_gradients(log: Log, margin: Evaluator, seed: int) -> tuple[Mixture, Pool, Survey]:
-    """For discrete variables and mixtures: a proposal fitted to what a search finds, and those failures."""
+def searched_proposal(log: Log, margin: Evaluator, seed: int) -> tuple[Mixture, Pool, Survey]:
+    """A proposal that is fitted to what a search finds and needs no design point, with those failures and its check."""
     rng, pool = generator(seed, Stream.SEARCH), Pool(margin.dimension)
     plain = around(np.zeros((1, margin.dimension)))
     u = plain.sample(rng, margin.batch(min(500, log.stop.budget // 20)))
@@ -68,7 +69,7 @@ def _sampled_from(
 
 def _lines_without_gradients(log: Log, margin: Evaluator, seed: int, rng: np.random.Generator) -> SamplingResult:
     """Lines towards the mean of the failures. Each keeps its discrete variables, whose slabs a scan could step over."""
-    proposal, pool, found = _without_gradients(log, margin, seed)
+    proposal, pool, found = searched_proposal(log, margin, seed)
     mean = np.ones(margin.dimension)
     if len(pool.points):
         mean = np.average(pool.points, axis=0, weights=np.exp(pool.log_mass - pool.log_mass.max()))
@@ -83,6 +84,7 @@ def _lines_without_gradients(log: Log, margin: Evaluator, seed: int, rng: np.ran
     return run_lines(log, margin, rng, feet, mean / distance, distance, found)
 
 
+@accounted
 def importance_sampling(
     problem: Problem,
     *,
@@ -123,7 +125,7 @@ def importance_sampling(
 
     margin, rng = Evaluator.unitless(problem), generator(seed, Stream.SAMPLES)
     if centres is None and problem.limit_state.not_smooth:
-        mixture, _, found = _without_gradients(log, margin, seed)
+        mixture, _, found = searched_proposal(log, margin, seed)
         return announce(_sampled_from(log, margin, rng, mixture, found))
     points, fault, _ = _points(margin, seed, stop.budget, "centres", centres)
     log.steps.append(f"sampled around {len(points)} point(s)" if len(points) else "sampled from the model itself")
@@ -147,6 +149,7 @@ def importance_sampling(
     return announce(run_importance(log, margin, draw, check=check, heaviest=1 / DEFENSIVE, fault=fault))
 
 
+@accounted
 def line_sampling(
     problem: Problem,
     *,

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from scipy.special import log_ndtr, ndtr
 
+from namiyoke.inference.differences import difference_count, planes_at
 from namiyoke.inference.form import local_points
 from namiyoke.inference.form.joint import cuts_of, joint_points
 from namiyoke.inference.form.search import BEYOND, MOST_DIMENSIONS, REASONS, STARTS, Status, probe_directions
@@ -75,7 +76,7 @@ def find_points(margin: Evaluator, rng: np.random.Generator, budget: int, *, rou
         return DesignPoints(nothing, f"no design point was sought among more than {MOST_DIMENSIONS} variables")
     try:
         if calls_a_solver(problem):
-            found = _from_many_starts(margin, _by_differences(margin), rng, budget, problem.dimension + 1)
+            found = _from_many_starts(margin, _by_differences(margin), rng, budget, 1 + difference_count(problem))
         elif problem.limit_state.not_smooth:  # FORM's checks would find the steps, and only give up
             found = _from_many_starts(margin, _by_gradients(margin, problem), rng, budget, gradient_cost(problem))
         elif problem.system == "series" and len(problem.components) > _FEW_MARGINS:
@@ -207,13 +208,13 @@ def _by_gradients(margin: Evaluator, problem: Problem) -> Linearise:
 
 
 def _by_differences(margin: Evaluator) -> Linearise:
-    """Every call goes through `margin`, so a solver is called as often as is counted, and from one thread."""
-    moves = _DIFFERENCE * np.eye(margin.dimension + 1, margin.dimension, -1)
+    """Every call goes through `map_model`, so a solver is called as often as is counted, and from one thread."""
+    problem = margin.problem
+    step = max(_DIFFERENCE, problem.ledger.step if problem.ledger else 0.0)
 
     def linearise(u: np.ndarray, _: np.ndarray) -> np.ndarray:
-        values = np.stack([margin.probe(point + moves) for point in u])
-        with np.errstate(all="ignore"):
-            return np.column_stack([values[:, 0], (values[:, 1:] - values[:, :1]) / _DIFFERENCE])
+        margin.calls += len(u) * (1 + difference_count(problem))
+        return planes_at(problem, u, step)
 
     return linearise
 

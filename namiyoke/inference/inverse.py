@@ -73,7 +73,8 @@ def inverse_form(problems: Problems, *, beta: Targets, start: Any, bounds: Any =
         )
     if not np.isfinite(space.surplus(space.start)).all():
         return space.solution(space.start, None, "FORM fails at the start", exact=True)
-    fit = least_squares(space.surplus, space.start, space.jacobian, space.bounds, xtol=1e-12, ftol=1e-14, gtol=1e-14)
+    fine = {"xtol": 1e-7, "gtol": 1e-8} if space.is_costly else {"xtol": 1e-12, "gtol": 1e-14}
+    fit = least_squares(space.surplus, space.start, space.jacobian, space.bounds, ftol=1e-14, **fine)
     return space.solution(fit.x, None, "", exact=True)
 
 
@@ -98,7 +99,7 @@ def optimize_design(
         bounds=space.bounds,
         # A design at which FORM fails counts as far from safe, so the line search steps back from it.
         constraints={"type": "ineq", "fun": lambda x: np.nan_to_num(space.surplus(x), nan=-1e3), "jac": space.jacobian},
-        options={"ftol": 1e-10, "maxiter": 200},
+        options={"ftol": 1e-7 if space.is_costly else 1e-10, "maxiter": 200},
     )
     return space.solution(fit.x, float(priced(fit.x)[0]), "" if fit.success else str(fit.message), exact=False)
 
@@ -114,14 +115,17 @@ class _Space:
         self.bounds = Bounds(*(ravel_pytree(_side(start, bounds, end))[0] / self._units for end in (0, 1)))
         if not ((self.bounds.lb <= self.start) & (self.start <= self.bounds.ub) & np.isfinite(self.start)).all():
             raise ValueError("start must be finite, and within the bounds")
-        self.names = list(self.problems(self.start))
+        self.names = list(first := self.problems(self.start))
         wanted = [beta.get(name, np.nan) for name in self.names] if isinstance(beta, Mapping) else beta
         if np.size(wanted) not in (1, len(self.names)) or not np.isfinite(wanted).all():
             raise ValueError(f"beta must be one number, or one for each of: {', '.join(self.names)}")
         self.targets = np.broadcast_to(np.ravel(wanted), len(self.names))
 
         self._steps: dict[str, float] = {}  # of the differences, for each problem whose gradient has proved false
-        self._compiled = jax.jit(jax.jacrev(self._indices, has_aux=True))
+        self._compiled = jax.jacrev(self._indices, has_aux=True)
+        self.is_costly = any(problem.ledger for problem in first.values())
+        if not self.is_costly:  # compiled, FORM would spend far more calls
+            self._compiled = jax.jit(self._compiled)
         self._at = lru_cache(maxsize=4)(self._evaluate)
 
     def _indices(self, x: Array, steps: dict[str, float]) -> tuple[Array, tuple[Array, Array]]:

@@ -16,6 +16,8 @@ from namiyoke.inference.form.search import STARTS, Status
 from namiyoke.probability import normal
 from namiyoke.probability.derivatives import gradient_cost
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.accounting import accounted
+from namiyoke.runtime.kernels import kernel
 
 FORMULAS = ("breitung", "hohenbichler", "tvedt")
 _FLAT = 1e-4  # 1 + β·κ this near 0 is 0, to the accuracy of the design point
@@ -44,6 +46,7 @@ class SormResult(FormResult):
         )
 
 
+@accounted
 def sorm(
     problem: Problem,
     *,
@@ -71,6 +74,8 @@ def sorm(
     if formula not in FORMULAS:
         raise ValueError(f"formula must be one of {', '.join(FORMULAS)}; got {formula!r}")
     first_order, problem = solve(problem, starts, dict(characteristic or {}))
+    if problem.limit_state.has_black_box and problem.step is None:
+        problem = problem.with_differences()
     return announce(_correct(problem, first_order, formula), problem)
 
 
@@ -87,7 +92,7 @@ def _far_side(beta: Array, curvatures: Array) -> dict[str, Array]:
     return {"breitung": breitung, "hohenbichler": factor(mills), "tvedt": tvedt}
 
 
-@partial(jax.jit, static_argnames="formula")
+@partial(kernel, static=("formula",))
 def _correct(problem: Problem, first: FormResult, formula: str) -> SormResult:
     matrix, rough, gradients = bending(problem, first.u)[1], jnp.array(False), problem.dimension
     if problem.step is not None or problem.limit_state.traits.hides_variables:

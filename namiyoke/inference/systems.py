@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning, ValidityWarning
+from namiyoke.inference.differences import margins_at
 from namiyoke.inference.form.checks import compare_gradient, comparison_cost
 from namiyoke.inference.form.first_order import FormResult, check_arguments, on_host, solve
 from namiyoke.inference.form.joint import cuts_of, joint_points
@@ -19,6 +20,7 @@ from namiyoke.inference.form.search import REASONS, STARTS, Status
 from namiyoke.inference.planes import Planes, intersection, union_probability
 from namiyoke.probability.derivatives import gradient_of
 from namiyoke.probability.problem import Problem, cut_sets
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator
 from namiyoke.sampling.evaluation import require_concrete
@@ -70,6 +72,7 @@ class _Margin(NamedTuple):
     calls: int
 
 
+@accounted
 def system_form(system: Problem) -> SystemResult:
     """The first-order probability of a series, a parallel or a cut-set system. Not for `jit` or `vmap`.
 
@@ -96,7 +99,7 @@ def system_form(system: Problem) -> SystemResult:
     pieces, status, reason, calls = _in_series(margins) if system.system == "series" else _in_cuts(system, margins)
     calls += sum(margin.calls for margin in margins.values())
     if status:
-        warnings.warn(reason, ConvergenceWarning, stacklevel=2)
+        warnings.warn(reason, ConvergenceWarning, stacklevel=3)
         nowhere, unknown = system.by_name(np.full(system.dimension, np.nan)), np.full((len(parts),) * 2, np.nan)
         return SystemResult(np.nan, np.nan, parts, unknown, nowhere, False, calls, reason, status=status)
 
@@ -105,10 +108,10 @@ def system_form(system: Problem) -> SystemResult:
         jumps = margin.result.status == Status.NO_MINIMUM and margin.problem.limit_state.traits.hides_variables
         if jumps or (margin.result.converged and margin.result.other_points >= len(margin.points)):
             message = f"margin {name} also fails at a jump or a corner, which pf leaves out; use failure_probability"
-            warnings.warn(message, ValidityWarning, stacklevel=2)
+            warnings.warn(message, ValidityWarning, stacklevel=3)
     pf, likeliest = union_probability(pieces), min(pieces, key=lambda piece: float(np.linalg.norm(piece.point)))
     normals = np.vstack([piece.normals for piece in pieces]) if system.system == "series" else likeliest.normals
-    physical = jax.tree.map(lambda leaf: leaf[()], system.by_name(np.asarray(system.outputs(likeliest.point)[1])))
+    physical = jax.tree.map(lambda leaf: leaf[()], system.by_name(np.asarray(_variables(system, likeliest.point))))
     return SystemResult(float(-ndtri(pf)), pf, parts, normals @ normals.T, physical, True, calls + 1, "")
 
 
@@ -141,7 +144,7 @@ def _in_series(margins: dict[str, _Margin]) -> tuple[list[Planes], Status, str, 
 def _cannot_fail(problem: Problem) -> bool:
     """Whether draws scattered far into the tails are all safe, as a search could not tell where the margin is flat."""
     draws = generator(0).standard_normal((_WIDE_DRAWS, problem.dimension)) * np.linspace(0, 4, _WIDE_DRAWS)[:, None]
-    margins = np.asarray(_margins(problem, draws))
+    margins = margins_at(problem, draws[:: 1 if problem.ledger is None else 8])
     return bool(margins[0] > 0 and not (margins <= 0).any())
 
 
@@ -195,8 +198,8 @@ def _in_parallel(system: Problem, margins: dict[str, _Margin]) -> tuple[list[Pla
 
 
 @kernel
-def _margins(problem: Problem, u: Array) -> Array:
-    return jax.vmap(problem.margin)(u)
+def _variables(problem: Problem, u: Array) -> Array:
+    return problem.outputs(u)[1]
 
 
 @kernel

@@ -84,7 +84,8 @@ def _by_differences(function: Function) -> Function:
         step = FINE_STEP if arguments[0].step is None else arguments[0].step
         return _differences(restricted, leaf, step if is_u else _ARGUMENT_SHARE * step * _size(leaf))
 
-    wrapped = _with_rule(function, lambda place: partial(jacobian, place))
+    # JAX drops a custom rule from a loop that it differentiates, so the Jacobian has a rule of its own.
+    wrapped = _with_rule(function, lambda place: _by_differences(partial(jacobian, place)))
     return wrapped
 
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax.extend.core import Literal, Primitive
 
 _MAP_SCOPE = "namiyoke_quantile"
+_BOX_SCOPE = "namiyoke_black_box"
 _LOOPS = {"scan", "while", "cond"}
 _CALLS = {"jit", "pjit", "closed_call", "checkpoint", "remat", "remat2"}
 _STEPS = {"floor", "ceil", "round", "sign", "rem", "nextafter", "reduce_precision", "stop_gradient", "sort", "top_k"}
@@ -35,6 +36,16 @@ def in_quantile_scope(equation: Any) -> bool:
     return _MAP_SCOPE in str(equation.source_info.name_stack)
 
 
+def black_box_scope() -> AbstractContextManager[Any]:
+    """Mark equations as a call of a `black_box`."""
+    return jax.named_scope(_BOX_SCOPE)
+
+
+def is_black_box(equation: Any) -> bool:
+    """Whether the equation was traced inside `black_box_scope`."""
+    return _BOX_SCOPE in str(equation.source_info.name_stack)
+
+
 class Traits(NamedTuple):
     """What is known of a margin before it is evaluated."""
 
@@ -47,6 +58,10 @@ class Traits(NamedTuple):
     custom_vjp: bool
     calls_back: bool
     """A variable passes through a Python callback that has no derivative."""
+    hides_beside_boxes: bool = False
+    """`hides_variables`, if the black boxes are left out of account."""
+    guards_boxes: bool = False
+    """A black box is inside a `cond` or a `while_loop`. Under `vmap` it would be called where the model does not."""
 
 
 def variables_of(atoms: Iterable[Any]) -> list[Any]:
@@ -144,4 +159,11 @@ def traits_of(jaxpr: Any) -> Traits:
         one_mode=custom_vjp or "while" in names,
         custom_vjp=custom_vjp,
         calls_back=any(map(is_callback, nested(of_variables, into_rules=False))),
+        hides_beside_boxes=any(
+            _may_hide(equation) and not is_black_box(equation) for equation in nested(of_variables, into_rules=False)
+        ),
+        guards_boxes=any(
+            equation.primitive.name in ("cond", "while") and any(map(is_black_box, nested([equation])))
+            for equation in nested(jaxpr.eqns)
+        ),
     )

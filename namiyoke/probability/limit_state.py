@@ -7,7 +7,7 @@ what they compute instead.
 
 import os
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import groupby
@@ -21,11 +21,22 @@ from jax import Array
 from numpyro.distributions import Delta
 
 from namiyoke.arrays import is_traced, nan_unless
+from namiyoke.probability.black_box.ledger import LAYOUTS, Ledger
+from namiyoke.probability.black_box.wrapper import READING, Reading
 from namiyoke.probability.discrete import has_valid_parameters
-from namiyoke.probability.equations import Traits, bodies, has_custom_rule, is_loop, nested, quantile_scope, traits_of
+from namiyoke.probability.equations import (
+    Traits,
+    bodies,
+    has_custom_rule,
+    is_black_box,
+    is_loop,
+    nested,
+    quantile_scope,
+    traits_of,
+)
 from namiyoke.probability.fingerprint import fingerprint, rules_fingerprint
-from namiyoke.probability.model_checks import ignores_types, refuse_observations
-from namiyoke.probability.standard_space import StandardSpace
+from namiyoke.probability.model_checks import dependent_observations, ignores_types, refuse_if_untraceable
+from namiyoke.probability.standard_space import StandardSpace, log_likelihood
 from namiyoke.probability.tracing import afresh
 from namiyoke.probability.transforms import is_discrete, is_mixture, mean_of, unwrap
 
@@ -58,15 +69,34 @@ class LimitState:
     variables: tuple[Variable, ...]
     components: tuple[str, ...]
     """The name of each margin."""
+    observations: tuple[str, ...] = ()
+    """The factors and observed sites that depend on a draw. If there are any, their log likelihood is a last result."""
 
     def __call__(self, inputs: tuple[Any, ...], u: Array) -> list[Array]:
         constants = len(self.jaxpr.constvars)
         return jax.core.eval_jaxpr(self.jaxpr, inputs[:constants], u, *inputs[constants:])
 
+    def seen_from(self, inputs: tuple[Any, ...], frame: tuple[Any, Any, Any]) -> tuple["LimitState", tuple[Any, ...]]:
+        """The function and the inputs for `Problem.seen_from`."""
+
+        def outputs(v: Array, *given: Array) -> list[Array]:
+            centre, axes, scales = given[-3:]
+            return self(given[:-3], centre + v + axes @ ((scales - 1) * (v @ axes)))[:3]
+
+        closed = jax.make_jaxpr(outputs)(frame[0], *inputs, *frame)
+        identity = (self.fingerprint, frame[1].shape)
+        framed = LimitState(closed.jaxpr, identity, hash(identity), self.variables, self.components)
+        return _intern(framed), (*closed.consts, *inputs, *frame)
+
     @cached_property
     def not_smooth(self) -> tuple[Variable, ...]:
         """The discrete variables and the mixtures, across whose steps and gaps no gradient leads."""
         return tuple(variable for variable in self.variables if variable.kind != "continuous")
+
+    @cached_property
+    def has_black_box(self) -> bool:
+        """Whether the model calls one."""
+        return any(map(is_black_box, nested(self.jaxpr.eqns)))
 
     @cached_property
     def traits(self) -> Traits:
@@ -75,7 +105,7 @@ class LimitState:
 
 
 def trace_model(
-    model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+    model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any], ledger: Ledger
 ) -> tuple[LimitState, tuple[Any, ...]]:
     """Trace a model as a function of standard normal space.
 
@@ -83,10 +113,35 @@ def trace_model(
         model: A NumPyro model that returns its margin or margins.
         args: Its positional arguments.
         kwargs: Its keyword arguments.
+        ledger: For the calls of its black boxes, if it has any.
 
     Returns:
         The function, and its inputs: the arrays that the model closes over, and the numbers among the arguments.
     """
+    token = READING.set(reading := Reading(ledger))
+    try:
+        return _traced(model, args, kwargs)
+    except Exception as error:
+        if not reading.guessed:
+            raise
+        # A black box may return other shapes than were assumed. One run at the origin tells.
+        before, reading.learning = dict(LAYOUTS), True
+        leaves, structure = jax.tree.flatten((args, kwargs))
+        leaves = [jax.lax.stop_gradient(jnp.asarray(x)) if isinstance(x, float | Array) else x for x in leaves]
+        with suppress(TypeError, IndexError), StandardSpace(jnp.zeros, conditioning=True):
+            model(*jax.tree.unflatten(structure, leaves)[0], **jax.tree.unflatten(structure, leaves)[1])
+        if before == LAYOUTS:
+            error.add_note("If a black box returns an array, give black_box its shape.")
+            raise
+        reading.learning = False
+        return _traced(model, args, kwargs)
+    finally:
+        READING.reset(token)
+
+
+def _traced(
+    model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> tuple[LimitState, tuple[Any, ...]]:
     variables, components, observed = _survey(lambda: model(*args, **kwargs))
     sizes = [
         sum(len(variable.places) for variable in site) for _, site in groupby(variables, lambda variable: variable.site)
@@ -97,11 +152,13 @@ def trace_model(
     def run(u: Array, given: dict[int, Array]) -> tuple[Any, StandardSpace]:
         args, kwargs = jax.tree.unflatten(structure, [given.get(index, leaf) for index, leaf in enumerate(leaves)])
         pieces = iter(jax.lax.split(u, sizes))  # one split, whose gradient is one concatenation
-        with StandardSpace(lambda _: next(pieces)) as space:
+        with StandardSpace(lambda _: next(pieces), conditioning=True) as space:
             return model(*args, **kwargs), space
 
+    observations = dependent_observations(lambda u: run(u, {})[1], point) if observed else ()
+
     def trace(chosen: list[int]) -> tuple[Any, tuple[Any, ...]]:
-        def outputs(u: Array, *numbers: Array) -> tuple[Array, Array, Array]:
+        def outputs(u: Array, *numbers: Array) -> tuple[Array, ...]:
             returned, space = run(u, dict(zip(chosen, numbers, strict=True)))
             values = [message["value"] for message in space.sites.values()]
             means = [
@@ -113,7 +170,8 @@ def trace_model(
                 if is_discrete(message["fn"]) and is_traced(valid := has_valid_parameters(unwrap(message["fn"]))):
                     with quantile_scope():
                         margins = nan_unless(valid, margins)
-            return margins, _join(values), _join(means)
+            seen = [log_likelihood(message) for message in space.observed if message["name"] in observations]
+            return margins, _join(values), _join(means), *([sum(seen[1:], seen[0])] if seen else [])
 
         # A whole number goes in as a float, for JAX's integers do not follow Python's arithmetic (10**-2).
         numbers = [
@@ -125,9 +183,6 @@ def trace_model(
             with afresh():
                 closed = jax.make_jaxpr(outputs)(point, *numbers)
         return closed.jaxpr, (*closed.consts, *numbers)
-
-    if observed:
-        refuse_observations(lambda u: run(u, {})[1], point)
 
     # An argument is an input where it can be. It is part of the function where the model needs its value, as for a
     # size, or treats a tracer otherwise than a number.
@@ -146,7 +201,7 @@ def trace_model(
 
     with afresh() if any(map(has_custom_rule, nested(jaxpr.eqns))) else nullcontext():
         identity = (fingerprint(jaxpr, with_constants=False), rules_fingerprint(jaxpr))
-    limit_state = _intern(LimitState(jaxpr, identity, hash(identity), variables, components))
+    limit_state = _intern(LimitState(jaxpr, identity, hash(identity), variables, components, observations))
     return limit_state, tuple(leaf if isinstance(leaf, Array) else np.array(leaf) for leaf in inputs)
 
 
@@ -197,7 +252,7 @@ def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, .
     def run(folding: bool, zero: Array) -> None:
         with (
             jax.ensure_compile_time_eval() if folding else nullcontext(),
-            StandardSpace(lambda count: jnp.broadcast_to(zero, (count,))) as space,
+            StandardSpace(lambda count: jnp.broadcast_to(zero, (count,)), conditioning=True) as space,
         ):
             margins = _margins(call())
         names = [
@@ -211,10 +266,9 @@ def _survey(call: Callable[[], Any]) -> tuple[tuple[Variable, ...], tuple[str, .
         jax.eval_shape(lambda zero: run(True, zero), 0.0)
     except (NotImplementedError, jax.errors.UnexpectedTracerError):  # some of JAX's control flow cannot be folded
         jax.eval_shape(lambda zero: run(False, zero), 0.0)
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
-        raise TypeError(
-            "the model must be traceable by JAX: use jax.numpy, and jnp.where in place of `if`, on random values"
-        ) from error
+    except Exception as error:
+        refuse_if_untraceable(error)
+        raise
     return found[0], found[1], found[2]
 
 

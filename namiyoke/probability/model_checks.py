@@ -11,50 +11,69 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import is_traced
-from namiyoke.probability.equations import between, is_callback, nested
+from namiyoke.probability.equations import between, is_black_box, is_callback, nested
 from namiyoke.probability.fingerprint import fingerprint
-from namiyoke.probability.standard_space import StandardSpace
+from namiyoke.probability.standard_space import StandardSpace, log_likelihood
 
 Traced = tuple[Any, tuple[Any, ...]]
 """A jaxpr whose first argument is u, and its inputs: its constants, and then its other arguments."""
 
+_NEEDS_A_VALUE = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+)
 _TYPE_TESTS = {"isinstance", "type", "isscalar", "hasattr", "__class__"}
 _LIBRARIES = {"jax", "jaxlib", "numpy", "numpyro", "scipy", "namiyoke"}
 _VERIFIED: set[tuple[Any, ...]] = set()
 
 
-def refuse_observations(run: Callable[[Array], StandardSpace], point: jax.ShapeDtypeStruct) -> None:
-    """Refuse an observed site whose likelihood depends on a draw, for the map from u would ignore the observation.
+def refuse_if_untraceable(error: BaseException | None) -> None:
+    """Show the remedy if the error, or one behind it, came from giving a random value to NumPy, `math` or an `if`."""
+    cause = error
+    while cause is not None and not isinstance(cause, _NEEDS_A_VALUE):
+        cause = cause.__cause__ or cause.__context__
+    if cause is not None:
+        raise TypeError(
+            "the model must be traceable by JAX: on random values use jax.numpy in place of NumPy and math, and "
+            "jnp.where in place of `if`. Or wrap the Python function that needs plain numbers, such as a SciPy solver, "
+            "as in ny.black_box(solve)(r, s)"
+        ) from error
+
+
+def dependent_observations(run: Callable[[Array], StandardSpace], point: jax.ShapeDtypeStruct) -> tuple[str, ...]:
+    """The factors and observed sites whose likelihood depends on a draw. Any other site is merely fixed.
 
     The dependence is read from the traced equations, and so is found under `jit`, `vmap` and `grad` too.
     """
     names: list[str] = []
+    without_density: list[str] = []
 
     def likelihoods(u: Array) -> list[Array]:
         found = []
         for message in run(u).observed:
             names.append(message["name"])
             try:
-                parts = [message["fn"].log_prob(message["value"])]
+                parts = [log_likelihood(message)]
             except NotImplementedError:
+                without_density.append(message["name"])
                 parts = [leaf for leaf in jax.tree.leaves((vars(message["fn"]), message["value"])) if is_traced(leaf)]
             found.append(sum(map(jnp.sum, parts), jnp.zeros(())))
         return found
 
     try:
         jaxpr = jax.make_jaxpr(likelihoods)(point).jaxpr
-        pairs = zip(names, jaxpr.outvars, strict=True)
-        dependent = [name for name, output in pairs if between(jaxpr, jaxpr.invars, [output])]
-    except jax.errors.UnexpectedTracerError:  # it was observed inside a loop, where the dependence cannot be read
+    except jax.errors.UnexpectedTracerError:
         if not names:
             raise
-        dependent = names[-1:]
-    if dependent:
         raise ValueError(
-            f"site {dependent[0]!r} is observed and depends on earlier draws, so the model is a posterior, "
-            "which has no map to standard normal space. To fix the site without learning from it, "
-            "use numpyro.handlers.substitute"
-        )
+            f"site {names[-1]!r} is observed inside a JAX loop or transformation; observe it in a plate"
+        ) from None
+    pairs = zip(names, jaxpr.outvars, strict=True)
+    dependent = [name for name, output in pairs if output is jaxpr.invars[0] or between(jaxpr, jaxpr.invars, [output])]
+    if unusable := [name for name in dependent if name in without_density]:
+        raise ValueError(f"site {unusable[0]!r} is observed and depends on earlier draws, so it needs a log_prob")
+    return tuple(dependent)
 
 
 def ignores_types(model: Any, replaced: list[Any], traced: Traced, trace_as_given: Callable[[], Traced]) -> bool:
@@ -65,6 +84,9 @@ def ignores_types(model: Any, replaced: list[Any], traced: Traced, trace_as_give
     """
     if str(getattr(model, "__module__", "")).startswith("namiyoke."):
         return True
+    if any(map(is_black_box, nested(traced[0].eqns))):
+        # A whole number must reach a black box as one, and no call is spent on a test.
+        return not _names_a_type_test(model, set()) and not any(isinstance(x, int | np.integer) for x in replaced)
     key = None
     if not _names_a_type_test(model, set()):
         if any(map(is_callback, nested(traced[0].eqns))):

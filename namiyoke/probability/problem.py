@@ -1,7 +1,8 @@
 """A NumPyro model with a margin, seen from standard normal space."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +10,14 @@ import numpy as np
 from jax import Array
 
 from namiyoke.arrays import Real, is_traced
+from namiyoke.probability.black_box.ledger import LayoutChanged, Ledger
 from namiyoke.probability.derivatives import needs_rules, with_derivatives
 from namiyoke.probability.limit_state import LimitState, trace_model
 from namiyoke.probability.parameters import as_floats
 from namiyoke.probability.precision import require_double_precision
+
+Output = TypeVar("Output")
+_MOST_READINGS = 8  # of the model, each of which learns the shapes of one more black box
 
 
 @jax.tree_util.register_pytree_node_class
@@ -22,7 +27,8 @@ class Problem:
     Every random site becomes a function of independent standard normals u, in the order of sampling. The model is
     read when the problem is made. Its numeric arguments stay inputs: they can be differentiated and mapped over, and
     other values compile nothing again. A model that returns several margins, as an array or a dictionary, is a system;
-    see `series`, `parallel` and `cut_sets`.
+    see `series`, `parallel` and `cut_sets`. One with a `factor`, or with observations that depend on earlier draws,
+    stands for failure given them.
 
     Args:
         model: A NumPyro model that returns its margin or margins.
@@ -40,6 +46,9 @@ class Problem:
     """Which margin counts, where this is not a system."""
     step: Any
     """The step of the differences that stand for its derivatives, or None where these are JAX's own."""
+    token: Any
+    """What finds its `ledger`, or None if it has no black box."""
+    _ledger: Ledger | None  # it keeps the ledger alive
     source: tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]] | None
 
     def __init__(self, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
@@ -49,9 +58,51 @@ class Problem:
                 f"got {type(model).__name__}"
             )
         require_double_precision()
-        self.limit_state, self.inputs = trace_model(model, args, kwargs)
+        self._read(model, args, kwargs, Ledger())
+
+    def _read(self, model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any], ledger: Ledger) -> None:
+        self.limit_state, self.inputs = trace_model(model, args, kwargs, ledger)
         self.system, self.chosen, self.source = None, None, (model, args, kwargs)
         self.step, self.cuts = None, ()
+        self._ledger, self.token = (ledger, ledger.token) if self.limit_state.has_black_box else (None, None)
+
+    def sharing_calls(self, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> "Problem":
+        """For the package's own use: another problem, whose calls of black boxes count as this one's."""
+        other = object.__new__(Problem)
+        other._read(model, args, kwargs, self.ledger or Ledger())
+        return other
+
+    def seen_from(self, centre: np.ndarray, axes: np.ndarray, scales: np.ndarray) -> "Problem":
+        """For the package's own use: the same margin without its observations, where u has another Gaussian density.
+
+        That has this `centre`, and these `scales` along the orthonormal columns of `axes`.
+        """
+        other = self._with(self.system, self.chosen)
+        other.limit_state, other.inputs = self.limit_state.seen_from(self.inputs, (centre, axes, scales))
+        other.source = None
+        return other
+
+    @property
+    def ledger(self) -> Ledger | None:
+        """For the package's own use: the calls of its black boxes. None if it has none, or is inside `jit`."""
+        return None if self.token is None or is_traced(self.token) else Ledger.of(int(np.ravel(self.token)[0]))
+
+    def with_true_shapes(self, work: Callable[[], Output]) -> Output:
+        """For the package's own use: `work()`, begun again if a black box returns other shapes than assumed."""
+        for _ in range(_MOST_READINGS):
+            try:
+                return work()
+            except LayoutChanged:
+                if self.source is None or self.ledger is None:
+                    raise
+                self.limit_state, self.inputs = trace_model(*self.source, self.ledger)
+        return work()
+
+    def _served(self, function: Callable[["Problem", Array], Output], u: Array) -> Output:
+        """`function(self, u)`. Compiled, it calls a black box only if its result needs one."""
+        if (ledger := self.ledger) is None or is_traced((self, u)):
+            return function(self, u)
+        return self.with_true_shapes(lambda: ledger.serve(lambda: _compiled(function, self, u)))
 
     @property
     def dimension(self) -> int:
@@ -70,17 +121,19 @@ class Problem:
 
     def margin(self, u: Real) -> Array:
         """The margin at one point of standard normal space."""
-        return self.differentiable(lambda problem, u: problem.combine(problem._evaluate(u)[0]), self._point(u))
+        return self._served(_margin, self._point(u))
 
     def physical(self, u: Real) -> dict[str, Array]:
         """The variables, in their own units, at one point of standard normal space."""
-        return self.by_name(self.outputs(u)[1])
+        return self.by_name(self._served(_variables, self._point(u)))
 
     def component(self, name: str | int) -> "Problem":
         """The problem of one of several margins, by its name or position."""
         return self._with(None, np.array(self._position(name)))
 
     def _position(self, name: str | int) -> int:
+        if name not in self.components and name not in range(len(self.components)) and self.ledger is not None:
+            self._served(_margins, jnp.zeros(self.dimension))  # a black box may return more than was assumed
         if name not in self.components and name not in range(len(self.components)):
             raise ValueError(f"no margin {name!r}; the model has {', '.join(self.components)}")
         return self.components.index(name) if isinstance(name, str) else int(name)
@@ -89,9 +142,13 @@ class Problem:
         """The margins, the variables and their means given the earlier ones, each as a flat vector."""
         u = self._point(u)
         if not needs_rules(self.limit_state.traits, self.step):
-            return self._evaluate(u)
+            return self._evaluate(u)[:3]
         # One at a time, so that a derivative of the variables does not pass through the margin's solver.
         return [self.differentiable(_output(place), u) for place in range(3)]
+
+    def log_likelihood(self, u: Real) -> Array:
+        """The log likelihood of the model's observations and factors, at one point of standard normal space."""
+        return self._evaluate(self._point(u))[3] if self.limit_state.observations else jnp.zeros(())
 
     def with_differences(self, step: float = 1e-4) -> "Problem":
         """The same problem, with central differences in place of JAX's derivatives.
@@ -154,7 +211,8 @@ class Problem:
         """A traced program cannot be pickled, so a Dask worker reads the model again."""
         if self.source is None:
             raise TypeError("a Problem that has been through a JAX transformation cannot be sent to a cluster")
-        return _rebuilt, (self.source, self.system, self.chosen, self.step, self.cuts, np.asarray(_probe(self)))
+        probe = np.asarray(_probe(self)) if self.token is None else None  # a black box's calls are too dear for a check
+        return _rebuilt, (self.source, self.system, self.chosen, self.step, self.cuts, probe)
 
     def __repr__(self) -> str:
         kind = f", {self.system} system of {len(self.components)}" if self.system else ""
@@ -163,16 +221,33 @@ class Problem:
             f"{', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
         )
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any, Any], tuple[Any, ...]]:
-        return (self.inputs, self.chosen, self.step), (self.limit_state, self.system, self.cuts)
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        return (self.inputs, self.chosen, self.step, self.token), (self.limit_state, self.system, self.cuts)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[Any, ...], children: tuple[Any, Any, Any]) -> "Problem":
+    def tree_unflatten(cls, static: tuple[Any, ...], children: tuple[Any, ...]) -> "Problem":
         problem = object.__new__(cls)
         problem.limit_state, problem.system, problem.cuts = static
-        problem.inputs, problem.chosen, problem.step = children
+        problem.inputs, problem.chosen, problem.step, problem.token = children
         problem.source = None
         return problem
+
+
+def _margin(problem: Problem, u: Array) -> Array:
+    return problem.differentiable(lambda problem, u: problem.combine(problem._evaluate(u)[0]), u)
+
+
+def _margins(problem: Problem, u: Array) -> Array:
+    return problem.outputs(u)[0]
+
+
+def _variables(problem: Problem, u: Array) -> Array:
+    return problem.outputs(u)[1]
+
+
+@partial(jax.jit, static_argnums=0)
+def _compiled(function: Callable[[Problem, Array], Any], problem: Problem, u: Array) -> Any:
+    return function(problem, u)
 
 
 def _output(place: int) -> Callable[[Problem, Array], Array]:
@@ -184,10 +259,12 @@ def _probe(problem: Problem) -> Array:
     return jnp.concatenate(problem.outputs(jnp.linspace(0.3, 1.7, problem.dimension))[:2])
 
 
-def _rebuilt(source: Any, system: str | None, chosen: Any, step: Any, cuts: Any, probe: np.ndarray) -> Problem:
+def _rebuilt(source: Any, system: str | None, chosen: Any, step: Any, cuts: Any, probe: np.ndarray | None) -> Problem:
     model, args, kwargs = source
     problem = Problem(model, *args, **kwargs)._with(system, chosen)
     problem.step, problem.cuts = step, cuts
+    if probe is None:
+        return problem
     if (found := _probe(problem)).shape != probe.shape or not np.allclose(found, probe, 1e-9, 0, equal_nan=True):
         raise ValueError(
             "the model, or a variable that it reads, has changed since the Problem was made; make it again"
@@ -200,6 +277,16 @@ def require_problem(problem: object) -> None:
     require_double_precision()
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, as in Problem(model, *args); got {type(problem).__name__}")
+
+
+def require_unconditional(problem: Problem, method: str) -> None:
+    """Refuse observations, for a method that would ignore them."""
+    if observations := problem.limit_state.observations:
+        raise ValueError(
+            f"site {observations[0]!r} is observed, or is a factor, and depends on earlier draws. {method} cannot "
+            "condition on it, but failure_probability can. To fix a site without learning from it, "
+            "use numpyro.handlers.substitute"
+        )
 
 
 def series(problem: Problem) -> Problem:

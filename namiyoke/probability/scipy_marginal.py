@@ -164,9 +164,9 @@ def from_scipy(frozen: Any) -> ScipyMarginal:
         raise ValueError(
             "from_scipy takes one number for each parameter; for several draws use .expand([n]) or a plate"
         )
-    if family is not frozen and type(getattr(stats, family.name or "", None)) is type(family):
+    if family is not frozen and type(getattr(stats, getattr(family, "name", "") or "", None)) is type(family):
         named = tuple((name, float(value)) for name, value in keywords.items())
-        return of_family(family.name, tuple(map(float, args)), named)
+        return of_family(frozen.dist.name, tuple(map(float, args)), named)
     return ScipyMarginal(*_tabulated(frozen))
 
 

@@ -27,12 +27,13 @@ class StandardSpace(Messenger):
     """Give each random site the value that its distribution takes at the next standard normals from `draw(count)`.
 
     A site's distribution may depend on earlier draws, which makes this the Rosenblatt transformation in the order of
-    sampling. `sites` then holds each random site's message, by name, and `observed` each conditioned one's.
+    sampling. `sites` then holds each random site's message, by name, and `observed` each conditioned one's. A `factor`
+    is refused, unless the caller says that it is `conditioning`.
     """
 
-    def __init__(self, draw: Callable[[int], Array]) -> None:
+    def __init__(self, draw: Callable[[int], Array], *, conditioning: bool = False) -> None:
         super().__init__()
-        self.draw = draw
+        self.draw, self.conditioning = draw, conditioning
         self.sites: dict[str, dict[str, Any]] = {}
         self.observed: list[dict[str, Any]] = []
         self._trace_state = get_opaque_trace_state(convention="nnx")
@@ -63,7 +64,7 @@ class StandardSpace(Messenger):
         if msg["type"] != "sample":
             return
         name, distribution = msg["name"], msg["fn"]
-        if isinstance(unwrap(distribution), dist.Unit):
+        if isinstance(unwrap(distribution), dist.Unit) and not self.conditioning:
             raise ValueError(
                 f"site {name!r} is a factor, which reweights the model and has no place in standard normal space"
             )
@@ -90,6 +91,32 @@ class StandardSpace(Messenger):
             except UnsupportedDistributionError as error:
                 raise UnsupportedDistributionError(f"site {name!r} is not supported: {error}") from None
         self.sites[name] = msg
+
+
+def log_density(distribution: Any, value: Any) -> Array:
+    """Elementwise, and −∞ outside the support whether or not NumPyro validates."""
+    support = unwrap(distribution).support
+    if support is None or isinstance(unwrap(distribution), dist.Unit) or dist.constraints.is_dependent(support):
+        return distribution.log_prob(value)  # type: ignore[no-any-return]
+    if isinstance(distribution, dist.MaskedDistribution):  # what is masked counts for nothing, wherever it lies
+        return jnp.where(distribution._mask, log_density(distribution.base_dist, value), 0.0)
+    if isinstance(distribution, dist.ExpandedDistribution):
+        found = log_density(distribution.base_dist, value)
+        return jnp.broadcast_to(found, jnp.broadcast_shapes(found.shape, distribution.batch_shape))
+    if isinstance(distribution, dist.Independent):
+        return log_density(distribution.base_dist, value).sum(range(-distribution.reinterpreted_batch_ndims, 0))
+    value = jnp.asarray(value)
+    inside = jnp.asarray(support(value))
+    wide = inside.reshape(inside.shape + (1,) * support.event_dim)
+    feasible = jnp.where(wide, value, support.feasible_like(value))
+    return jnp.where(inside, distribution.log_prob(feasible), jnp.where(jnp.isnan(value).any(), jnp.nan, -jnp.inf))
+
+
+def log_likelihood(message: dict[str, Any]) -> Array:
+    """That of an observed site or a factor, with the scale of its plate or handler."""
+    return jnp.sum(
+        log_density(message["fn"], message["value"]) * (1.0 if message["scale"] is None else message["scale"])
+    )
 
 
 def _is_plain(given: Any) -> bool:

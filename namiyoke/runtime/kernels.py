@@ -16,6 +16,7 @@ import jaxlib
 
 from namiyoke.arrays import is_traced
 from namiyoke.files.caches import ByItsSource, forget_compiled, heal_compilation_cache
+from namiyoke.probability.black_box.ledger import ACTIVE
 from namiyoke.probability.precision import require_double_precision
 from namiyoke.runtime import program_store
 from namiyoke.runtime.chunks import cores
@@ -55,6 +56,8 @@ def kernel(
         require_double_precision()
         if is_traced((args, kwargs)):
             return plain(*args, **kwargs)
+        if (ledger := ACTIVE.get()) is not None:
+            return ledger.serve(lambda: tuned()(*args, **kwargs))
         try:
             if may_be_stored and (folder := _store()) and (bound := stored.bound(folder, args, kwargs)):
                 return bound()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.stopping import check_count
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.coverage import survey
@@ -16,6 +17,7 @@ _ELITE = 0.15
 _MOST_LEVELS = 30
 
 
+@accounted
 def cross_entropy(
     problem: Problem,
     *,

@@ -1,6 +1,5 @@
 """Evaluating a problem at many points."""
 
-import threading
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, Protocol
@@ -9,25 +8,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import chdtri
 
 from namiyoke.arrays import is_traced
+from namiyoke.probability.black_box.ledger import ACTIVE, SOLVER
 from namiyoke.probability.equations import is_callback, nested
 from namiyoke.probability.limit_state import LimitState
 from namiyoke.probability.modes import JoinedModes, modes_of
-from namiyoke.probability.problem import Problem, require_problem
-from namiyoke.runtime.chunks import blocks, map_chunks
+from namiyoke.probability.problem import Problem, require_problem, require_unconditional
+from namiyoke.runtime.chunks import blocks, map_chunks, using
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import Stream, generator
 
 _SMALL = 256
 _SCALE_DRAWS = 24  # a scale that is right to a third will do
 _BATCHED = {"expand_dims", "broadcast_all", "legacy_vectorized"}
-_SOLVER = threading.RLock()  # a solver outside JAX may keep state, and several problems may share it
+_FAR_OUT = 1e-12  # the probability beyond the sphere outside which a black box may raise without stopping the run
 
 
-def require_concrete(problem: Problem, method: str) -> None:
-    """Refuse a traced problem, for a method that decides as it goes."""
+def require_concrete(problem: Problem, method: str, *, conditions: bool = False) -> None:
+    """Refuse a traced problem, for a method that decides as it goes; and observations, unless it `conditions`."""
     require_problem(problem)
+    if not conditions:
+        require_unconditional(problem, method)
     if is_traced(problem):
         raise TypeError(f"{method} cannot run under jit, vmap or grad; form and sorm can")
 
@@ -83,8 +86,14 @@ def map_model(problem: Problem, function: Callable[[Any, Array], Array], inputs:
     callbacks = _callbacks(problem.limit_state)
     if not callbacks or not len(u):
         return map_rows(function, inputs, u)
+    if (ledger := problem.ledger) is not None and all(callbacks):
+        far, parts = np.einsum("ij,ij->i", u, u) > chdtri(u.shape[1], _FAR_OUT), []
+        for chosen, lenient in ((~far, ledger.lenient), (far, True)):
+            with ledger.having(lenient=lenient), using(ACTIVE, ledger):
+                parts += _with_black_boxes(problem, function, inputs, u[chosen])
+        return np.concatenate(parts)[np.argsort(np.argsort(far, kind="stable"))]
     parts, done, large = [], 0, min(chunk_size(u.shape[1]), _SMALL)
-    with _SOLVER:
+    with SOLVER:
         while (left := len(u) - done) > 0:
             if all(callbacks):
                 count = next(size for size in (large, 16, 1) if size <= left)
@@ -95,6 +104,20 @@ def map_model(problem: Problem, function: Callable[[Any, Array], Array], inputs:
             parts.append(np.asarray(part)[:count])
             done += count
     return np.concatenate(parts)
+
+
+def _with_black_boxes(
+    problem: Problem, function: Callable[[Any, Array], Array], inputs: Any, u: np.ndarray
+) -> list[np.ndarray]:
+    """A block is filled with copies of its last row, which a black box remembers and is not called for."""
+    parts, size = [], min(chunk_size(u.shape[1]), _SMALL)
+    for start, block in zip(range(0, len(u), size), blocks(u, size), strict=True):
+        count = min(len(u) - start, size)
+        if problem.limit_state.traits.guards_boxes:
+            parts.append(np.asarray(_in_turn(function, inputs, block, count))[:count])
+        else:
+            parts.append(np.asarray(_together(function, inputs, block))[:count])
+    return parts
 
 
 def _joined_modes(problem: Problem) -> JoinedModes | None:

@@ -11,6 +11,7 @@ from jax import Array
 
 from namiyoke.probability.estimate import proportion
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.chunks import map_chunks
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator, standard_normals, stream_key, threefry
@@ -20,6 +21,7 @@ from namiyoke.sampling.result import History, Log, SamplingResult, announce, beg
 _PARTS = 4  # of a chunk, run one after another so that each stays in cache
 
 
+@accounted
 def monte_carlo(
     problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None
 ) -> SamplingResult:

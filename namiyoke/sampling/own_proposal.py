@@ -12,6 +12,7 @@ from numpyro.primitives import Messenger
 from scipy.stats import norm
 
 from namiyoke.probability.problem import Problem
+from namiyoke.probability.standard_space import log_density
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.coverage import survey
 from namiyoke.sampling.evaluation import Evaluator, map_model, map_rows
@@ -19,14 +20,6 @@ from namiyoke.sampling.importance import run_importance
 from namiyoke.sampling.result import Log, SamplingResult
 
 _BLOCK = 1024
-
-
-def _log_density(distribution: Any, value: Array) -> Array:
-    """Elementwise, and −∞ outside the support whether or not NumPyro validates."""
-    inside = distribution.support(value)
-    wide = inside.reshape(inside.shape + (1,) * (value.ndim - inside.ndim))
-    feasible = jnp.where(wide, value, distribution.support.feasible_like(value))
-    return jnp.where(inside, distribution.log_prob(feasible), -jnp.inf)
 
 
 class _Given(Messenger):
@@ -44,7 +37,7 @@ class _Given(Messenger):
 
     def postprocess_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "sample" and msg["name"] in self.sites:
-            self.log_density += _log_density(self._true[msg["name"]], msg["value"]).sum()
+            self.log_density += log_density(self._true[msg["name"]], msg["value"]).sum()
 
 
 def _margin_and_density(problems: tuple[Problem, Problem], row: Array) -> Array:
@@ -63,7 +56,7 @@ def _draw_block(distribution: Any, key: Array) -> Array:
 
 
 def _proposal_density(distribution: Any, row: Array) -> Array:
-    return _log_density(distribution, row.reshape(distribution.shape())).sum()
+    return log_density(distribution, row.reshape(distribution.shape())).sum()
 
 
 def _fitted(label: str, distribution: Any, shape: tuple[int, ...]) -> Any:
@@ -96,9 +89,9 @@ def run_own_proposal(log: Log, problem: Problem, proposal: Any, seed: int) -> Sa
     def weigh(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if reweighted is None:
             return margin(rows), norm.logpdf(rows).sum(axis=1) - log_proposal(rows)
-        margins, log_density = map_model(problem, _margin_and_density, (problem, reweighted), rows).T
-        possible = log_density > -np.inf  # the margin may well be NaN where the model itself never goes
-        log_weights = np.subtract(log_density, log_proposal(rows), out=np.full(len(rows), -np.inf), where=possible)
+        margins, log_true = map_model(problem, _margin_and_density, (problem, reweighted), rows).T
+        possible = log_true > -np.inf  # the margin may well be NaN where the model itself never goes
+        log_weights = np.subtract(log_true, log_proposal(rows), out=np.full(len(rows), -np.inf), where=possible)
         return margin.record(np.where(possible, margins, 1.0)), log_weights
 
     def draw(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -147,4 +140,4 @@ def _reweighted(problem: Problem, sites: set[str]) -> Problem:
         parts = margins.values() if isinstance(margins, Mapping) else [margins]
         return jnp.concatenate([*(jnp.ravel(jnp.asarray(part, float)) for part in parts), given.log_density[None]])
 
-    return Problem(reweighted, *args, **kwargs)
+    return problem.sharing_calls(reweighted, *args, **kwargs)

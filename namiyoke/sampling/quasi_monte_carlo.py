@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from namiyoke.probability.estimate import proportion, student
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
 from namiyoke.sampling.result import Log, SamplingResult, announce, begin
@@ -14,6 +15,7 @@ from namiyoke.sampling.sobol_importance import FEW, SCRAMBLINGS
 from namiyoke.sampling.sobol_points import SobolPoints
 
 
+@accounted
 def quasi_monte_carlo(
     problem: Problem, *, seed: int = 0, samples: int | None = None, target_cov: float | None = None
 ) -> SamplingResult:

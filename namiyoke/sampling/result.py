@@ -99,9 +99,10 @@ def begin(
     count: int,
     budget: int,
     least: int = 2,
+    conditions: bool = False,
 ) -> Stop:
     """Check a sampler's arguments. Without `samples`, it draws `count`, or up to `budget` if there is a target."""
-    require_concrete(problem, method)
+    require_concrete(problem, method, conditions=conditions)
     check_seed(seed)
     if samples is None:
         samples = count if target_cov is None else budget
@@ -192,11 +193,11 @@ def after(result: SamplingResult, calls: int, *steps: str, nan_count: int = 0) -
 def announce(result: SamplingResult) -> SamplingResult:
     """Warn of anything amiss."""
     if not result.converged or not math.isfinite(result.pf):
-        warnings.warn(f"{result.method}: {result.reason}", ConvergenceWarning, stacklevel=3)
+        warnings.warn(f"{result.method}: {result.reason}", ConvergenceWarning, stacklevel=4)
     elif result.nan_count:
         warnings.warn(
             f"{result.method}: {result.nan_count:,} margins were NaN, and count as failures",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return result

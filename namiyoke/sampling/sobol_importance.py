@@ -14,6 +14,8 @@ from namiyoke.sampling.weights import Weights
 SCRAMBLINGS = 32
 FEW = 30
 """With fewer failures, or fewer survivals, the scatter between scramblings says too little."""
+HEAVY = 8.0
+"""Times the mean. The scatter of a short run does not show the variance that larger weights bring."""
 ALLOWANCE = 1.08
 """On the standard error. The scatter of 32 is itself uncertain by 13%, and a run stops sooner where it is low."""
 

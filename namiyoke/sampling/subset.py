@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from namiyoke.probability.estimate import Estimate, proportion
 from namiyoke.probability.problem import Problem
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.stopping import check_count
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
@@ -23,6 +24,7 @@ _WIDENED = 2000
 _FEW_ANCESTORS = 5  # failures that descend from fewer first samples were reached by luck
 
 
+@accounted
 def subset_simulation(
     problem: Problem,
     *,

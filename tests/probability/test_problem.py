@@ -93,24 +93,12 @@ def normal(name="x"):
     return numpyro.sample(name, dist.Normal())
 
 
-def posterior():
-    numpyro.sample("seen", dist.Normal(x := normal()), obs=1.0)
-    return x
-
-
-def with_factor():
-    numpyro.factor("tilt", x := normal())
-    return x
-
-
 @pytest.mark.parametrize(
     ("model", "error", "words"),
     [
         (lambda: numpyro.sample("n", dist.Multinomial(3, np.ones(2) / 2))[0], ValueError, "'n' is not supported"),
         (lambda: numpyro.sample("turn", dist.VonMises(0.0, 1.0)), ValueError, "'turn' is not supported"),
         (lambda: numpyro.sample("shares", dist.Dirichlet(jnp.ones(3)))[0], ValueError, "'shares' is not supported"),
-        (posterior, ValueError, "'seen' is observed"),
-        (with_factor, ValueError, "'tilt' is a factor"),
         (lambda: normal() + normal(), ValueError, "'x' is sampled twice"),
         (lambda: jax.vmap(lambda _: normal())(jnp.ones(3)).sum(), ValueError, "inside a JAX loop"),
         (lambda: normal() > 3, ValueError, "a margin is a real number"),

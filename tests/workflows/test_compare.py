@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from problems import standard
 from support import case
 from typer.testing import CliRunner
 
@@ -146,3 +147,18 @@ def test_the_command(tmp_path):
     ]
     refused = CliRunner().invoke(app, [*command, "--out", str(tmp_path / "compare.nc")])
     assert (refused.exit_code, "--out" in refused.stderr) == (2, True)
+
+
+@pytest.mark.whole
+def test_samplers_are_ranked_by_the_calls_that_a_black_box_really_had():
+    runs = []
+
+    def modest(problem, *, seed, samples):
+        u = np.random.default_rng(seed).standard_normal((samples // 2, 2))
+        return np.mean(jax.vmap(problem.margin)(u) <= 0), 1.0, 1
+
+    problem = standard(ny.black_box(lambda u: runs.append(1) or 2.5 - u[0]))
+    result = ny.compare(problem, ["crude", "line_sampling", modest], budgets=[500, 2000], repeats=4, reference=6.21e-3)
+    assert result.calls.sel(sampler=["crude", "modest"]).values.tolist() == [[500, 2000], [250, 1000]]
+    assert 4 * result.calls.sum() == len(runs)
+    assert result["rank"].sel(sampler="line_sampling") == 1

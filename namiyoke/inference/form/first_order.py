@@ -14,22 +14,23 @@ from jax import Array
 from namiyoke.arrays import Real, is_traced, nan_unless
 from namiyoke.errors import ConvergenceWarning, ValidityWarning
 from namiyoke.inference.form import implicit
+from namiyoke.inference.form.few_calls import few_call_search
 from namiyoke.inference.form.hlrf import length
 from namiyoke.inference.form.recovery import all_points, checked_search, recover
 from namiyoke.inference.form.search import (
     MOST_DIMENSIONS,
     REASONS,
+    RIVAL,
     STARTS,
     Status,
     distinct,
 )
 from namiyoke.probability import normal
 from namiyoke.probability.derivatives import gradient_of
-from namiyoke.probability.problem import Problem, require_problem
+from namiyoke.probability.problem import Problem, require_problem, require_unconditional
+from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.stopping import check_count
-
-_RIVAL = 0.05  # another design point matters if its probability is this share of the nearest one's
 
 
 @jax.tree_util.register_dataclass
@@ -53,7 +54,7 @@ class FormResult:
     converged: Any
     status: Any
     calls: Any
-    """Evaluations of the model. A gradient, or a product with the Hessian, counts as one."""
+    """Evaluations of the model. A gradient, or a product with the Hessian, counts as one. Of a black box, its runs."""
     suspects: dict[str, Any] = field(default_factory=dict, kw_only=True)
     """For each variable, whether the search failed because it changes the margin in a way that the gradient misses."""
 
@@ -100,12 +101,14 @@ def _cell(value: Any) -> str:
     )
 
 
+@accounted
 def form(problem: Problem, *, starts: int = STARTS, characteristic: Mapping[str, Real] | None = None) -> FormResult:
     """The design point nearest the origin, β and the first-order probability. It works under `jit`, `vmap` and `grad`.
 
     The HL-RF search starts from the origin, and again from probes and from each branch of a `minimum`, `maximum` or
     `where`. A traced problem is searched again only from starts that promise a nearer point. A gradient that could be
     false is compared with differences, which replace it if it is; under `jit` or `vmap` the status says so instead.
+    A model with a `black_box` gets a search and checks that take far fewer calls, except under `jit` or `vmap`.
 
     Args:
         problem: One margin.
@@ -123,6 +126,7 @@ def form(problem: Problem, *, starts: int = STARTS, characteristic: Mapping[str,
     return announce(solve(problem, starts, dict(characteristic or {}))[0], problem)
 
 
+@accounted
 def design_points(
     problem: Problem,
     *,
@@ -149,7 +153,7 @@ def design_points(
         raise ValueError(f"near must be one point; got {len(centre)}")
     points, status, calls, problem = all_points(problem, starts, None if centre is None else centre[0])
     if status:
-        warnings.warn(REASONS[status], ConvergenceWarning, stacklevel=2)
+        warnings.warn(REASONS[status], ConvergenceWarning, stacklevel=3)
     shared = (np.array(Status.CONVERGED.value), np.array(calls), np.array(len(points) - 1), dict(characteristic or {}))
     return [on_host(_describe(problem, point, *shared), problem) for point in points]
 
@@ -178,6 +182,7 @@ def given_points(name: str, given: Any, dimension: int) -> np.ndarray:
 def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, Real] | None) -> None:
     """Refuse what FORM cannot do."""
     require_problem(problem)
+    require_unconditional(problem, "FORM")
     check_count("starts", starts, 0)
     if problem.system is not None:
         raise ValueError("a system has a design point for each margin; use system_form, or problem.component(name)")
@@ -197,7 +202,9 @@ def check_arguments(problem: Problem, starts: int, characteristic: Mapping[str, 
 
 def solve(problem: Problem, starts: int, characteristic: dict[str, Real]) -> tuple[FormResult, Problem]:
     """`form` without its warnings, and the problem as it was solved: with differences if its gradient is false."""
-    if problem.limit_state.traits.calls_back and problem.step is None:
+    if problem.ledger is not None and not is_traced(known := jax.lax.stop_gradient(problem)):
+        return _in_few_calls(problem, known, starts, characteristic)
+    if (problem.limit_state.traits.calls_back or problem.limit_state.has_black_box) and problem.step is None:
         problem = problem.with_differences()
     if is_traced(problem):
         result = _nearest(problem, starts, False, characteristic, None, True)[0]
@@ -217,13 +224,27 @@ def solve(problem: Problem, starts: int, characteristic: dict[str, Real]) -> tup
     return replace(result, calls=sum(jax.device_get([each.calls for each in results]))), problem
 
 
+def _in_few_calls(
+    problem: Problem, known: Problem, starts: int, characteristic: dict[str, Real]
+) -> tuple[FormResult, Problem]:
+    """`solve` for a black box. Under `grad`, `known` is the problem without its tangents."""
+    assert known.ledger is not None
+    before, found = known.ledger.calls, few_call_search(known, starts)
+    if found.problem.step is not None:
+        problem = problem.with_differences(found.problem.step)
+    point = found.points[0] if found.status == Status.CONVERGED else np.full(problem.dimension, np.nan)
+    result = _describe(problem, point, np.array(found.status.value), 0, np.array(found.others), characteristic)
+    suspects = dict.fromkeys(problem.names, np.array(False))
+    return replace(result, calls=np.array(known.ledger.calls - before), suspects=suspects), problem
+
+
 @partial(kernel, static=("starts",))
 def _nearest(
     problem: Problem, starts: int, thorough: bool, characteristic: dict[str, Real], near: Array | None, behind: bool
 ) -> tuple[FormResult, Array]:
     frozen = jax.lax.stop_gradient(problem)
     found, suspects, witness = checked_search(frozen, int(starts), thorough, near, behind=behind)
-    least = np.log(_RIVAL) + normal.log_cdf(-found.radius.min())
+    least = np.log(RIVAL) + normal.log_cdf(-found.radius.min())
     rivals = distinct(found, problem) & (normal.log_cdf(-jnp.minimum(found.radius, 1e100)) > least)
     others = jnp.maximum(rivals.sum() - 1, 0) + (found.jump > least)
     result = _describe(problem, found.nearest, found.status, found.calls, others, characteristic)
@@ -280,11 +301,11 @@ def announce(result: Result, problem: Problem) -> Result:
         return result
     result = on_host(result, problem)
     if not result.converged:
-        warnings.warn(result.reason, ConvergenceWarning, stacklevel=3)
+        warnings.warn(result.reason, ConvergenceWarning, stacklevel=4)
     elif result.other_points:
         message = (
             f"pf leaves out {result.other_points} more design point(s) that matter; "
             "see design_points and failure_probability"
         )
-        warnings.warn(message, ValidityWarning, stacklevel=3)
+        warnings.warn(message, ValidityWarning, stacklevel=4)
     return result

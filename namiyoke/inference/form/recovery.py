@@ -11,6 +11,7 @@ from jax import Array
 
 from namiyoke.arrays import is_traced
 from namiyoke.inference.form.checks import arcs_cost, compare_gradient, comparison_cost, nearer_failures
+from namiyoke.inference.form.few_calls import few_call_search
 from namiyoke.inference.form.search import MOST_BRANCHES, Search, Status, distinct, search
 from namiyoke.probability.branches import branches_of
 from namiyoke.probability.derivatives import FINE_STEP
@@ -96,6 +97,9 @@ def all_points(
     problem: Problem, starts: int, near: np.ndarray | None = None, *, sparing: bool = False
 ) -> tuple[np.ndarray, Status, int, Problem]:
     """The distinct design points, nearest first; the status of the nearest; the calls; the problem as solved."""
+    if (ledger := problem.ledger) is not None:
+        before, few = ledger.calls, few_call_search(problem, starts, near, every=True)
+        return few.points, few.status, ledger.calls - before, few.problem
 
     def attempt(problem: Problem, witness: Array | None) -> tuple[tuple[Search, np.ndarray], Array, Array]:
         found, kept, seen = jax.device_get(_all(problem, starts, near if witness is None else witness, sparing))

@@ -15,6 +15,8 @@ from namiyoke.probability.derivatives import gradient_cost, gradient_of, hessian
 from namiyoke.probability.problem import Problem
 
 STARTS = 16
+RIVAL = 0.05
+"""Another design point matters if its probability is this share of the nearest one's."""
 BEYOND = 1.25  # the probes' radius, over that of the first point
 MOST_BRANCHES = 2048
 """How many branches of a margin FORM looks behind. Each costs about 20 calls."""

@@ -27,6 +27,17 @@ class Gaussian:
         """Map rows of standard normals to this distribution."""
         return self.centre + self.rest * z + (z @ self.axes * (self.scales - self.rest)) @ self.axes.T
 
+    def unplace(self, u: np.ndarray) -> np.ndarray:
+        """The inverse of `place`."""
+        return Gaussian(0 * self.centre, self.axes, 1 / self.scales, 1 / self.rest).place(u - self.centre)
+
+    def placed(self, other: "Gaussian") -> "Gaussian":
+        """What `place` makes of another Gaussian."""
+        basis = np.linalg.qr(np.hstack([self.axes, other.axes]))[0]
+        image = (self.place(other.place(basis.T) - other.centre) - self.centre) @ basis
+        _, scales, turned = np.linalg.svd(image)
+        return Gaussian(self.place(other.centre), basis @ turned.T, scales, self.rest * other.rest)
+
     def across(self, direction: np.ndarray) -> "Gaussian":
         """The same across a unit `direction`, and standard normal along it."""
         basis = np.linalg.qr(np.column_stack([direction, self.axes]))[0][:, 1:]

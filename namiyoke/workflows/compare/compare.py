@@ -45,11 +45,24 @@ def compare(
 ) -> xr.Dataset:
     """Run each sampler `repeats` times at each budget, and measure its error and its cost.
 
-    A sampler is the name of a built-in one, or a function `sampler(subject, seed=…, samples=…)` that returns
-    `(pf, std_error)`, `(pf, std_error, calls)` or a result of this package. One that takes a JAX `key` in place of
-    `seed` is vmapped over the repeats. `reference` is the true value, or an `Estimate` of it; without it, one is
-    computed to 0.2%. Each variable of the dataset says what it is in its `long_name`. Finished runs are kept
-    in the folder `checkpoint`, and an interrupted comparison resumes from them.
+    For a model with a `black_box`, the work of every sampler is the calls that it really made, and `rank` orders the
+    samplers by the calls that they need.
+
+    Args:
+        subject: A problem, or a case.
+        samplers: Each is the name of a built-in one, or a function `sampler(subject, seed=…, samples=…)` that returns
+            `(pf, std_error)`, `(pf, std_error, calls)` or a result of this package. One that takes a JAX `key` in place
+            of `seed` is vmapped over the repeats. A dictionary gives them names.
+        budgets: The work that each run may do.
+        repeats: The runs of each sampler at each budget.
+        seed: It alone fixes the result, but for the times.
+        reference: The true value, or an `Estimate` of it. Without it, one is computed to 0.2% (1% for a black box).
+        tolerance: The relative error that counts as settled.
+        checkpoint: A folder in which finished runs are kept. An interrupted comparison resumes from them.
+        progress: Told now and then what share of the work is done.
+
+    Returns:
+        A dataset by sampler and budget. Each variable says what it is in its `long_name`.
     """
     try:
         seed, repeats = check_seed(seed), check_count("repeats", repeats, 1, MOST_REPEATS)
@@ -64,7 +77,7 @@ def compare(
     reference_seed, *seeds = (int(stream_key(seed, Stream.REPEATS, index)[0]) for index in range(repeats + 1))
 
     identity = {
-        "case": _identity(ready),
+        "case": None if checkpoint is None else _identity(ready),
         "list of samplers": list(runners),
         "budgets": ladder,
         "seed or repeats": seeds,
@@ -78,7 +91,8 @@ def compare(
         if (whole := len(next(iter(runs.values())))) < len(ladder):
             ladder, doubt = ladder[:whole], f"interrupted after the budget of {ladder[whole - 1]:,}"
         baseline = runs["crude"][-1] if runners.get("crude") is ready.samplers["crude"] else None
-        baseline = baseline or list(ready.samplers["crude"](seeds[:3], min(ladder[-1], 2**16)))
+        timed = 64 if isinstance(subject, Problem) and subject.ledger is not None else 2**16
+        baseline = baseline or list(ready.samplers["crude"](seeds[:3], min(ladder[-1], timed)))
     if doubt:
         warnings.warn(
             doubt if doubt.startswith("interrupted") else f"the reference value is not certain: {doubt}",
@@ -139,7 +153,7 @@ def _identity(subject: Subject) -> Any:
     if not isinstance(subject.given, Problem):
         return case_identity(subject.given)
     points = generator(0).standard_normal((8, subject.given.dimension))
-    return [f"{margin:.8g}" for margin in Evaluator(subject.given)(points)]
+    return [f"{margin:.8g}" for margin in subject.given.with_true_shapes(lambda: Evaluator(subject.given)(points))]
 
 
 def _run_all(

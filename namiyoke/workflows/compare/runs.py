@@ -93,6 +93,17 @@ def together(run: Callable[[Sequence[int], int], Sequence[Any]]) -> Repeats:
     return repeats
 
 
+def _metered(sampler: Callable[..., Any], problem: Problem, randomness: str, seed: int, budget: int) -> Run:
+    """A run on a black box, which pays for all its calls, and is charged those that it made whatever it says."""
+    ledger = problem.ledger
+    assert ledger is not None
+    given = {randomness: seed if randomness == "seed" else jax.random.key(seed), "samples": budget}
+    ledger.forget()
+    before = ledger.calls
+    run = as_run(problem.with_true_shapes(lambda: jax.block_until_ready(sampler(problem, **given))), budget)
+    return run._replace(calls=ledger.calls - before)
+
+
 def plugged(sampler: Callable[..., Any], subject: Any) -> Repeats:
     """From `sampler(subject, seed=…, samples=…)`, or from `sampler(subject, key=…, samples=…)`, which is vmapped."""
     signature = inspect.signature(sampler)
@@ -103,6 +114,8 @@ def plugged(sampler: Callable[..., Any], subject: Any) -> Repeats:
         raise TypeError(
             f"a sampler is called as sampler(problem, seed=…, samples=…), or with key=… in place of seed: {error}"
         ) from None
+    if isinstance(subject, Problem) and subject.ledger is not None:
+        return one_by_one(partial(_metered, sampler, subject, randomness))
     if randomness == "seed":
         return one_by_one(lambda seed, budget: as_run(sampler(subject, seed=seed, samples=budget), budget))
 

@@ -22,6 +22,7 @@ from namiyoke.workflows.compare.runs import Repeats, Run, as_run, one_by_one, pl
 from namiyoke.workflows.run import prepare
 
 _REFERENCE_COV = 0.002
+_COSTLY_COV = 0.01  # for a black box, where the above would take 25 times the calls
 _PROBLEM_SAMPLERS = (quasi_monte_carlo, importance_sampling, cross_entropy, subset_simulation, line_sampling)
 
 
@@ -43,7 +44,8 @@ class Subject(NamedTuple):
 def of_problem(problem: Problem) -> Subject:
     """Its reference is `failure_probability`."""
     require_concrete(problem, "compare")
-    crude = together(partial(repeat_crude, problem))
+    costly = problem.ledger is not None
+    crude = plugged(monte_carlo, problem) if costly else together(partial(repeat_crude, problem))
     samplers = {"crude": crude} | {sampler.__name__: plugged(sampler, problem) for sampler in _PROBLEM_SAMPLERS}
     defaults = list(samplers)
     samplers |= {monte_carlo.__name__: crude, failure_probability.__name__: plugged(failure_probability, problem)}
@@ -51,7 +53,9 @@ def of_problem(problem: Problem) -> Subject:
     def reference(seed: int, precise: bool) -> tuple[Probabilities, str]:
         if not precise:
             return Probabilities("", [""], []), ""
-        result = failure_probability(problem, seed=seed, target_cov=_REFERENCE_COV, samples=3 * 10**7)
+        result = failure_probability(
+            problem, seed=seed, target_cov=_COSTLY_COV if costly else _REFERENCE_COV, samples=3 * 10**7
+        )
         return Probabilities("", [""], [Estimate(result.pf, result.std_error, result.interval)]), result.reason
 
     return Subject(problem, "", "model calls", samplers, defaults, reference)

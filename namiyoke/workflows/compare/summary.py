@@ -28,6 +28,8 @@ _MEANING = {
     "reported_variance_work": "the same, from the standard errors that the runs reported",
     "variance_time": "the variance between the repeats times the seconds, over that of crude sampling",
     "trials_to_settle": "the median work after which a run stays within the tolerance; NaN if most runs never do",
+    "calls_to_tolerance": "the work for an RMSE of the tolerance, scaled from the largest budget as 1/√work",
+    "rank": "1 for the sampler with the least calls_to_tolerance",
     "trace": "the estimate of each run at the largest budget, as its work grew",
 }
 
@@ -95,6 +97,10 @@ def summarise(
         },
         coords={"sampler": list(runs), "budget": list(budgets), "repeat": np.arange(count), "work": grid},
     )
+    # A sampler that never saw a failure has an RMSE of the reference itself, which more work would not scale down.
+    needed = (calls * (dataset.rmse / (tolerance * truth)) ** 2).where((estimate > 0).any("repeat"), np.inf)
+    dataset["calls_to_tolerance"] = needed.isel(budget=-1, drop=True).transpose("sampler", "probability")
+    dataset["rank"] = ("sampler", "probability"), 1 + dataset.calls_to_tolerance.values.argsort(0).argsort(0)
     for name, meaning in _MEANING.items():
         dataset[name].attrs["long_name"] = meaning
     return dataset

@@ -76,6 +76,7 @@ nav:
       - tutorials/design-point.md
       - tutorials/sampling.md
       - tutorials/calibration.md
+      - tutorials/remaining-life.md
   - How to:
       - Structures:
           - how-to/run-a-case.md
@@ -87,6 +88,7 @@ nav:
           - how-to/records.md
           - how-to/fit.md
           - how-to/calibrate.md
+          - how-to/surveys.md
       - Research:
           - how-to/own-model.md
           - how-to/choose-a-method.md

@@ -65,6 +65,35 @@ def caisson_storms(rng, study, friction_bias, force_bias, *, storms=100, heights
     return table.assign(failed=1 * (np.minimum(margins["sliding"], margins["overturning"]) <= 0))
 
 
+def now_and_then(table, every=4):
+    """The same storms, with a survey after only every so many of each structure's."""
+    label, reading = table.columns[0], table.columns[-1]
+    table = table.reset_index(drop=True)
+    turn = table.groupby(label).cumcount()
+    since = table.groupby([table[label], turn // every])[reading]
+    value = {"damage": table[reading], "sliding": since.transform("sum").round(6), "failed": since.transform("max")}
+    return table.assign(**{reading: value[reading].where(turn % every == every - 1)})
+
+
+def overtopping_tests(rng, scale=1.2, decay=0.9, spread=0.2, scatter=0.7, *, series=10, tests=15):
+    """Over plain walls in water too deep for the waves to be impulsive."""
+    height, relative = rng.uniform(0.08, 0.2, (tests, series)).round(3), rng.uniform(0.5, 3.5, (tests, series))
+    freeboard, own = (relative * height).round(3), decay * np.exp(spread * rng.standard_normal(series))
+    rate = 0.05 * scale * np.exp(-2.78 * own * freeboard / height + scatter * rng.standard_normal(height.shape))
+    columns = {"series": np.tile([f"W{k + 1}" for k in range(series)], (tests, 1)), "wave_height": height}
+    columns |= {"period": 1.2, "depth": 0.8, "mound_depth": 0.8, "freeboard": freeboard}
+    columns["discharge"] = np.where(rate > 1e-6, rate, 0) * np.sqrt(9.81 * height**3)
+    return pd.DataFrame({name: np.broadcast_to(x, height.shape).T.ravel() for name, x in columns.items()})
+
+
+def first_motions(rng, mean=1.3, std=0.4, drag=0.8, *, stones=40):
+    """Stones of all sizes on a level bed without lift, and the velocity at which the drag on each passes f·W."""
+    diameter, density = rng.uniform(0.02, 0.4, stones).round(3), rng.uniform(2.5, 3.0, stones).round(2)
+    resistance = np.abs(rng.normal(mean, std, stones))
+    velocity = np.sqrt(resistance * np.pi / 6 * (density - 1) * 9.81 * diameter**3 / (drag * np.pi * diameter**2 / 8))
+    return pd.DataFrame({"diameter": diameter, "density": density, "moved_at": velocity.round(3)})
+
+
 def flume_runs(rng, mean=1.3, std=0.4, drag=0.8, *, runs=12, stones=100):
     """The template's stones on a level bed without lift. One moves if the drag passes f times its weight."""
     velocity = np.repeat(np.linspace(0.35, 0.95, runs // 2), 2).round(2)

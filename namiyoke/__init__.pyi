@@ -75,6 +75,7 @@ from .studies.cases import examples as examples
 from .studies.cases import load_case as load_case
 from .studies.combination.result import CombinationResult as CombinationResult
 from .studies.generic.result import LifetimeResult as LifetimeResult
+from .studies.generic.survey import Survey as Survey
 from .studies.observations import Column as Column
 from .studies.reef.result import ReefResult as ReefResult
 from .studies.registry import register as register

@@ -72,6 +72,8 @@ def test_an_example_runs(script, tmp_path):
             list(map(float, re.findall(r"(?m)^\| 1/\d0 \|.* ([\d.]+) \| [\d.]+ \|$", text))) for text in tables
         )
         assert (len(ours), ours) == (10, pytest.approx(manual, rel=0.01))
+    elif script.name == "synthetic_harbour.py":
+        assert [path.read_text()[:11] for path in (tmp_path / "made").iterdir()] == ["# SYNTHETIC"] * 2
     elif script.name == "own_study.py":
         assert "The crest is" in printed
         assert (tmp_path / "dike-report" / "run.html").exists()

@@ -63,6 +63,41 @@ class SlidingCalibration(StabilityCalibration):
     resolution: Annotated[Digit | None, METRES] = None
 
 
+class OvertoppingPriors(Table):
+    """Of the factors on Q and on Rc/H, the latter's log-spread between series, and the deviation of ln Q."""
+
+    overtopping_scale: Prior = Prior(mean=1.0, cov=0.5)
+    overtopping_decay: Prior = Prior(mean=1.0, cov=0.25)
+    overtopping_spread: Prior = Prior(mean=0.1, cov=0.8)
+    overtopping_scatter: Prior = Prior(mean=0.8, cov=0.6)
+
+
+class WholeCaissonPriors(OvertoppingPriors, CaissonPriors):
+    """A table of observations teaches either those of sliding or those of overtopping."""
+
+
+class WholeCaissonCalibration(SlidingCalibration):
+    """That of the sliding study, with the priors of overtopping."""
+
+    priors: WholeCaissonPriors = WholeCaissonPriors()
+
+
+class RubblePriors(OvertoppingPriors):
+    """Of the biases of cp and cs, and of the scatter of a surveyed increase around the formula's, as a share of it."""
+
+    plunging_bias: Prior = Prior(cov=0.15)
+    surging_bias: Prior = Prior(cov=0.15)
+    survey_scatter: Prior = Prior(mean=0.2, cov=0.8)
+
+
+class RubbleCalibration(Table):
+    """`survey_error` and `resolution` are in units of the damage S."""
+
+    priors: RubblePriors = RubblePriors()
+    survey_error: Annotated[float, Field(ge=0, le=10)] = 0.0
+    resolution: Digit | None = None
+
+
 class ReefPriors(Table):
     """Tilt tests say nothing of the drag."""
 

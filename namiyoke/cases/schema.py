@@ -110,6 +110,7 @@ class Case(Table):
     _source: str = PrivateAttr("case")
     _given: frozenset[str] = PrivateAttr(frozenset())
     _study: Any = PrivateAttr(None)  # a user's own travels with its case, for a Dask worker has not registered it
+    _standing: dict[str, float] = PrivateAttr({})  # see `standing.py`
 
     @field_validator("version")
     @classmethod

@@ -36,9 +36,12 @@ class StudyPriors(Table):
 
 
 class StudyCalibration(Table):
-    """It has only priors."""
+    """The priors, and the errors of a `Survey`: the scatter of an increase as a share of it, and that of a total."""
 
     priors: StudyPriors = StudyPriors()
+    survey_scatter: Annotated[float, Field(ge=0, le=1)] = 0.05
+    survey_error: Annotated[float, Field(ge=0)] = 0.0
+    resolution: Annotated[float, Field(gt=0)] | None = None
 
 
 class StudyCase(Case):

@@ -35,6 +35,9 @@ def run(
     target_cov: TargetCov = 0.01,
     max_samples: MaxSamples = None,
     posterior: PosteriorFile = None,
+    structure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --posterior: this surveyed structure's risk from now.")
+    ] = None,
     waves: WavesFile = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -53,6 +56,7 @@ def run(
                 target_cov=target_cov,
                 max_samples=max_samples,
                 posterior=posterior,
+                structure=structure,
                 waves=climate,
                 checkpoint=checkpoint,
                 progress=progress,

@@ -16,6 +16,7 @@ _SPELLINGS = {
     "kN/m³": "kn/m3 kn/m^3",
     "t/m³": "t/m3 t/m^3 g/cm3",
     "m²": "m2 m^2",
+    "m³/s/m": "m3/s/m m^3/s/m m3/sm m3/s.m m3/m/s m2/s m^2/s",
 }
 _OURS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _OTHERS = (
@@ -40,7 +41,7 @@ class Heading(NamedTuple):
         first = re.split(r"[,;]", typed)[0].replace(" ", "")
         if first in _OURS:
             return _OURS[first] == unit
-        return not typed or (unit == "m" and bool(re.match(r"m [a-z+]", typed)))
+        return typed in ("", fold(unit).lower()) or (unit == "m" and bool(re.match(r"m [a-z+]", typed)))
 
 
 def heading(text: str) -> Heading:

@@ -39,6 +39,7 @@ class Armor(NamedTuple):
     """Whether an increment is held at 0 or more. If not, only the damage itself is."""
     uncertainty: dict[str, Factor]
     exposure: Exposure = Exposure()
+    initial_damage: Real = 0.0
 
 
 class Storm(NamedTuple):
@@ -74,7 +75,7 @@ def lifetime(armor: Armor, life: Life) -> Lifetime:
     return Lifetime(
         structure=partial(trends.final_rise, life.once),
         storm=lambda rise, age: storm(armor, trends.at(age, rise)),
-        effects={"damage": Markov(partial(damage_after, armor), life.limits)},
+        effects={"damage": Markov(partial(damage_after, armor), life.limits, initial=armor.initial_damage)},
         storms=life.storms,
         once=life.once,
     )

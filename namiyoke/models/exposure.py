@@ -80,10 +80,15 @@ class Exposure(NamedTuple):
 
         The surge takes the same quantile as the offshore height.
         """
-        drawn, level = numpyro.sample("offshore_height", offshore), epoch.rise
-        if self.surge is not None:
-            level = level + from_standard(self.surge, jnp.clip(to_standard(offshore, drawn), -30, 30))
+        drawn = numpyro.sample("offshore_height", offshore)
+        level = epoch.rise if self.surge is None else epoch.rise + self.surge_with(offshore, drawn)
         return jnp.maximum(drawn, FLOOR * design_height) * epoch.growth, level
+
+    def surge_with(self, offshore: Any, height: Real) -> Real:
+        """The surge that comes with a storm of that offshore `height`."""
+        if self.surge is None:
+            return 0.0
+        return from_standard(self.surge, jnp.clip(to_standard(offshore, height), -30, 30))
 
     def observed(self) -> "Exposure":
         """For a storm whose height and water level are known, and so already include the surge and the trends."""

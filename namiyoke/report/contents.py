@@ -48,6 +48,11 @@ def captioned(result: Any) -> Iterator[Plot]:
         yield Plot("posterior", "Each parameter's prior and posterior.", learning.densities(result))
         yield Plot("risk", "The risk over the prior and over the posterior.", learning.updates(result))
         yield Plot("predictive", "The observations, beside replicas from the posterior.", learning.predictive(result))
+        if result.cross_validation:
+            caption = f"Each {result.cross_validation.unit}, predicted from the others."
+            yield Plot("left-out", caption, learning.intervals(result, new=False))
+        if result.prediction:
+            yield Plot("prediction", "The new observations, predicted.", learning.intervals(result, new=True))
         yield Plot("chains", "The chains, which should overlap, and two parameters together.", learning.chains(result))
     elif result.COMMAND == "fit":
         yield from record.plots_of(result)

@@ -113,6 +113,8 @@ class StudyResult(Result):
     """If the estimates are means over one: its `parameters`, the `keys` they replace, the `draws` run, and `risks`."""
     climate: dict[str, Any] | None = field(default=None, metadata=STATIC)
     """If the storms are a fit's: its `source` and `waves`, the `keys` they replace, the `draws` run, and `risks`."""
+    structure: dict[str, Any] | None = field(default=None, metadata=STATIC)
+    """For one that stands: its `name`, `present` state and `own` values, and the `risks` beside a `new` one's."""
 
     @property
     def title(self) -> str:
@@ -125,6 +127,8 @@ class StudyResult(Result):
 
     def heading(self) -> list[str]:
         lines = [f"Drawn once for the whole life: {', '.join(self.drawn_once)}"] if self.drawn_once else []
+        if self.structure:
+            lines.append(self.structure["summary"])
         if self.climate and self.climate["origin"]:
             lines.append(
                 "Storms fitted to {record}: the 50-year H0 is {low:.2f} to {high:.2f} m (95%)".format(
@@ -160,6 +164,9 @@ class StudyResult(Result):
         elif self.posterior:
             headings = ("Over the posterior", "95% credible interval", "Chains' error in the mean")
             tables.append(_spans(headings, self.posterior["risks"], "chain_error"))
+        if self.structure:
+            rows = [(x["name"], *(f"{x[k]['value']:#.3g}" for k in ("own", "new"))) for x in self.structure["risks"]]  # type: ignore[misc]
+            tables.append(Listing(("From now", self.structure["name"], "A new one"), rows))
         return [*tables, *self.listings()]
 
     def footing(self) -> list[str]:
@@ -182,6 +189,7 @@ class StudyResult(Result):
                 **{item.name: getattr(self, item.name) for item in fields(self) if item.name not in shared},
                 **({"posterior": self.posterior} if self.posterior else {}),
                 **({"climate": self.climate} if self.climate else {}),
+                **({"structure": self.structure} if self.structure else {}),
                 "seconds": self.seconds,
                 "versions": versions(),
                 "case": self.case.to_dict(),

@@ -20,6 +20,7 @@ from namiyoke.studies.derivatives import Derivatives
 from namiyoke.studies.generic import declaration
 from namiyoke.studies.generic.derivatives import LifetimeDerivatives
 from namiyoke.studies.generic.result import ANY_FAILURE, result_of
+from namiyoke.studies.generic.survey import Survey
 from namiyoke.studies.observations import Column
 from namiyoke.studies.sizing import Plan, SectionPlan, pathwise_gaps
 
@@ -30,7 +31,7 @@ class Study(Generic[CaseT]):
     """A kind of structure. Subclass it, give it a `name`, a `schema` and a `model`, and `register` it.
 
     It then has `init`, `run`, `batch`, `compare`, `sensitivity` and the report. With a `size` it has `design`. With
-    `learned`, `columns` and `observe` it has `calibrate`.
+    a `survey`, or with `learned`, `columns` and `observe`, it has `calibrate`.
 
     The members down to `observe` are the public interface. Those below it are how the built-in studies bring their own
     estimators, results and plots, and may change between releases.
@@ -48,6 +49,8 @@ class Study(Generic[CaseT]):
     """The positive numbers that `calibrate` learns: a name for each, and its dotted key."""
     columns: Sequence[Column] = ()
     """Of its table of observations."""
+    survey: Survey | None = None
+    """Which effect owners survey, and what they know of the storms. `calibrate` then needs no `observe`."""
     assumptions: Sequence[str] = ()
     """What a reader of its report must know of the model."""
 
@@ -163,11 +166,11 @@ class Study(Generic[CaseT]):
 
     def calibration(self) -> Calibration | None:
         """How it learns from observations, if it does."""
-        if not self.learned:
+        if not self.learned and self.survey is None:
             return None
         from namiyoke.studies.generic.calibration import DeclaredCalibration
 
-        return DeclaredCalibration(self.learned, self.columns, self.parameters, self.observe)
+        return DeclaredCalibration(self)
 
     def averaging(self) -> Averaging:
         """How its result is averaged over a posterior or a wave climate."""

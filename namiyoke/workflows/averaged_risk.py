@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from namiyoke.cases.keys import changed
+from namiyoke.cases.standing import with_values
 from namiyoke.inference.bayes.averaging import MOST_RUNS, Averaged, average
 from namiyoke.inference.bayes.posterior import Posterior
 from namiyoke.probability.estimate import UNKNOWN, Estimate
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
-from namiyoke.studies.averaging import Draws, Solver
+from namiyoke.studies.averaging import SHARED_PART, Draws, Solver, Task
 from namiyoke.studies.registry import study_of
 from namiyoke.studies.result import plain, shortfall
 from namiyoke.workflows.climate import Climate
-from namiyoke.workflows.posteriors import differences, draws_of
+from namiyoke.workflows.posteriors import Surveyed, differences, draws_of
 
 _EACH = 0.05  # the coefficient of variation of one draw's run
 
@@ -38,13 +38,29 @@ class Uncertain(NamedTuple):
     """Whether a risk's index β is nearly a function of one linear combination of them, so that fewer runs will do."""
 
     @classmethod
-    def around_the_mean(cls, draws: Draws) -> "Uncertain":
-        """Those of a posterior."""
-        table = np.column_stack(list(draws.values()))
-        return cls(draws, dict(zip(draws, table.mean(axis=0).tolist(), strict=True)), table)
+    def around_the_mean(cls, values: Mapping[str, Any]) -> "Uncertain":
+        """Those of a posterior.
+
+        Args:
+            values: By their dotted keys: arrays of draws, and any values that all the draws share.
+
+        Returns:
+            Them, with their means as the central values.
+        """
+        draws = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
+        table = np.column_stack(list(draws.values()) or [np.zeros(1)])
+        return cls(draws, {**values, **{key: float(value.mean()) for key, value in draws.items()}}, table)
 
     def paired(self, other: "Uncertain", seed: int) -> "Uncertain":
-        """With independent others. There are as many draws as the larger set has."""
+        """Join them to independent others.
+
+        Args:
+            other: Those.
+            seed: Of the pairing.
+
+        Returns:
+            As many draws as the larger set has.
+        """
         count, rng = max(len(self.coordinates), len(other.coordinates)), generator(seed, Stream.POSTERIOR_ROWS)
         parts = [(part, rng.permutation(count) % len(part.coordinates)) for part in (self, other)]
         return Uncertain(
@@ -64,17 +80,40 @@ class Mixed(NamedTuple):
 
 
 def solve_over(
-    prepared: Any, posterior: Posterior | None, climate: Climate | None, method: str, seed: int, stop: Stop
+    prepared: Any,
+    posterior: Posterior | None,
+    climate: Climate | None,
+    method: str,
+    seed: int,
+    stop: Stop,
+    structure: Surveyed | None = None,
+    *,
+    is_brief: bool = False,
 ) -> Any:
-    """The study's own result, with every estimate a mean over the posterior and over the climate."""
+    """Run a study over a posterior, a wave climate, or both.
+
+    Args:
+        prepared: The case, as its study prepares it.
+        posterior: Of its parameters, or None.
+        climate: Of its storms, or None.
+        method: One of the study's.
+        seed: Of the runs.
+        stop: The target and the budget.
+        structure: The surveyed one whose life from now is run. By default it is a new one.
+        is_brief: Whether the `costly` parts of the study's result will not be read.
+
+    Returns:
+        The study's own result, with every estimate a mean over the draws.
+    """
     case, study, parts = prepared.case, study_of(prepared.case), []
     if posterior is not None:
-        parts.append(Uncertain.around_the_mean(learned := draws_of(case, posterior, "posterior", seed)))
+        learned = draws_of(case, posterior, "posterior", seed, structure)
+        parts.append(Uncertain.around_the_mean(learned))
     if climate is not None and climate.draws is not None:
         parts.append(Uncertain(*climate.for_case(case), is_nearly_linear=True))
     if parts:
         uncertain = parts[0] if len(parts) == 1 else parts[0].paired(parts[1], seed)
-        result, risks, count = mixed(prepared, uncertain, method, seed, stop)
+        result, risks, count = mixed(prepared, uncertain, method, seed, stop, is_brief=is_brief)
         result = study.averaging().completed(prepared, uncertain.draws, result, seed, replace(stop, progress=None))
     else:
         result, risks, count = study.solve(prepared, method, seed, stop), {}, 0
@@ -91,30 +130,51 @@ def solve_over(
     if posterior is not None:
         about = {"parameters": posterior.parameters, "keys": list(learned), "draws": count}
         about["risks"] = spans("chain_error", posterior.effective_size())
-        notes = (*result.warnings, *differences(case, posterior, learned))
+        notes = (*result.warnings, *differences(case, posterior, learned, of_one=structure is not None))
         result = replace(result, posterior=plain(about), warnings=notes)
         if doubt := posterior.reason or posterior.about.get("doubt"):
             reason = f"in the posterior, {doubt}"
     return replace(result, converged=not reason, reason=reason)
 
 
-def mixed(prepared: Any, uncertain: Uncertain, method: str, seed: int, stop: Stop) -> Mixed:
-    """The section stays as the case sized it. What is not an estimate is that at the central parameters."""
+def mixed(prepared: Any, uncertain: Uncertain, method: str, seed: int, stop: Stop, *, is_brief: bool) -> Mixed:
+    """The mean of a study's result over draws of some of its parameters.
+
+    Args:
+        prepared: The case. Its section stays as it was sized.
+        uncertain: The draws.
+        method: One of the study's.
+        seed: Of the runs.
+        stop: The target and the budget.
+        is_brief: Whether the `costly` parts of the study's result will not be read.
+
+    Returns:
+        The mean. What is not an estimate in it is that at the central parameters.
+    """
     case, study = prepared.case, study_of(prepared.case)
-    averaging, centre = study.averaging(), changed(case, uncertain.central)
+    averaging, centre = study.averaging(), with_values(case, uncertain.central)
 
     def plainly(prepared: Any, seed: int, stop: Stop) -> Any:
         return study.solve(prepared, method, seed, stop)
 
+    if not np.ptp(uncertain.coordinates, axis=0).any():  # as where the priors hold all that structures share
+        result = replace(plainly(study.prepare(centre), seed, stop), case=case)
+        spans = {
+            name: Averaged(e.value, e.std_error, e.interval, e.value, e.value, 0.0)
+            for name, e in averaging.risks(result)
+        }
+        return Mixed(result, spans, 1)
+
     central = plainly(study.prepare(centre), seed, Stop(_EACH, max(stop.budget // 64, 1000)))
-    solve, budget = averaging.solver(Solver(plainly, max(central.samples, 1000)), central, method, seed)
+    task = Task(central, method, seed, list(uncertain.draws), stop.target_cov, is_brief)
+    solve, budget, shared, is_nearly_linear = averaging.solver(Solver(plainly, max(central.samples, 1000)), task)
     estimates = _estimates(central)
     named = {label: _place(item, estimates) for label, item in averaging.risks(central)}
     pursued = [_place(item, estimates) for item in central.probabilities().estimates]
     usual = np.array([estimates[k].value for k in pursued])
 
     def evaluate(row: int, seed: int) -> list[Estimate]:
-        drawn = study.prepare(changed(centre, {key: float(values[row]) for key, values in uncertain.draws.items()}))
+        drawn = study.prepare(with_values(centre, {key: float(x[row]) for key, x in uncertain.draws.items()}))
         for more in (1, 16):  # a method that must refine its rule at this draw needs a greater budget
             result = solve(drawn, seed, Stop(None, more * budget))
             found = [replace(e, std_error=0.0) if e.interval == UNKNOWN.interval else e for e in _estimates(result)]
@@ -125,14 +185,17 @@ def mixed(prepared: Any, uncertain: Uncertain, method: str, seed: int, stop: Sto
         return [*found, Estimate(float(bool(faulty)), 0.0, (0.0, 1.0))]
 
     most = min(max(stop.budget // budget, 64), MOST_RUNS)
+    target = stop.target_cov and stop.target_cov * (1.0 if shared is None else math.sqrt(1 - SHARED_PART**2))
     (*means, faults), count = average(
         evaluate,
         uncertain.coordinates,
         pursued,
         seed,
-        Stop(stop.target_cov, most, stop.progress),
-        lean=uncertain.is_nearly_linear,
+        Stop(target, most, stop.progress),
+        lean=uncertain.is_nearly_linear or is_nearly_linear,
     )
+    if shared is not None:
+        means = [mean.with_error(part.std_error) for mean, part in zip(means, _estimates(shared), strict=True)]
     new = (
         replace(old, value=e.value, std_error=e.std_error, interval=e.interval)
         for old, e in zip(estimates, means, strict=True)
@@ -143,14 +206,14 @@ def mixed(prepared: Any, uncertain: Uncertain, method: str, seed: int, stop: Sto
     aimed = [(label, risks[label]) for label, k in named.items() if k in pursued and risks[label].std_error]
     reason = shortfall(aimed, stop, f"{count:,} draws") if aimed else ""
     if faults.value > 0.02 or any(math.isnan(item.value) for item in risks.values()):
-        reason = f"the method {method} failed at some of the draws" + f": {central.reason}" * bool(central.reason)
+        reason = f"the method {method} failed at some of the draws" + (f": {central.reason}" if central.reason else "")
     rough = tuple(f"{label}: {item.reason}" for label, item in risks.items() if item.reason)
     drawn = f"{len(uncertain.coordinates):,} draws of {', '.join(uncertain.draws)}"
     result = replace(
         result,
         case=case,
         target_cov=stop.target_cov,
-        samples=central.samples + count * budget * bool(central.samples),
+        samples=central.samples + count * budget if central.samples else 0,
         converged=not reason,
         reason=reason,
         warnings=(*central.warnings, *rough),

@@ -18,6 +18,7 @@ from namiyoke.studies.result import plain
 from namiyoke.workflows.averaged_risk import solve_over
 from namiyoke.workflows.climate import Climate, ClimateSource, case_with, climate_for
 from namiyoke.workflows.posteriors import PosteriorSource, posterior_for
+from namiyoke.workflows.structure_risk import solve_structure
 
 FEWEST_SAMPLES = 1000
 
@@ -30,6 +31,7 @@ def run(
     target_cov: float = 0.01,
     max_samples: int | None = None,
     posterior: PosteriorSource | None = None,
+    structure: str | None = None,
     waves: ClimateSource | None = None,
     checkpoint: Folder = None,
     progress: Progress | None = None,
@@ -43,6 +45,8 @@ def run(
         target_cov: It stops when every probability has a coefficient of variation of at most this.
         max_samples: The budget. If it is spent first, `converged` is false and it warns.
         posterior: From `calibrate`, or its file. Each estimate is then the mean over it.
+        structure: The name of one that the posterior has surveys of. The result is then its risk over the case's
+            `lifetime` from now, from its present state and with its own factors; `structure["new"]` is a new one's.
         waves: From `fit`, or its fit.json. It replaces the case's distribution and rate, and the steepness if it has
             one. Each estimate is the mean over its draws, and `climate["risks"]` has the 95% intervals.
         checkpoint: A folder in which a long run keeps its finished parts, and from which it resumes.
@@ -53,7 +57,7 @@ def run(
     """
     climate = climate_for(waves)
     loaded = case_with(case, climate)
-    options = Options(method, seed, target_cov, max_samples, posterior_for(loaded, posterior), climate)
+    options = Options(method, seed, target_cov, max_samples, posterior_for(loaded, posterior), climate, structure)
     model = study_of(loaded).identity(loaded) if checkpoint else {}
     with checkpointed(checkpoint, command="run", case=case_identity(loaded), **model, **options.identity()):
         result = solved(loaded, options, progress, _announce)
@@ -72,6 +76,7 @@ class Options:
     max_samples: int | None
     posterior: Any = None
     waves: Climate | None = None
+    structure: str | None = None
 
     def __post_init__(self) -> None:
         checked(self.seed, self.target_cov, FEWEST_SAMPLES if self.max_samples is None else self.max_samples, None)
@@ -102,7 +107,9 @@ def solved(case: Case, options: Options, progress: Progress | None, announce: Ca
         prepared = study.prepare(case)
         for message in prepared.warnings:
             announce(message)
-        if options.posterior is None and options.waves is None:
+        if options.structure is not None:
+            result = solve_structure(prepared, options.structure, options.posterior, options.waves, method, seed, stop)
+        elif options.posterior is None and options.waves is None:
             result = study.solve(prepared, method, seed, stop)
         else:
             result = solve_over(prepared, options.posterior, options.waves, method, seed, stop)

@@ -15,10 +15,10 @@ import namiyoke as ny
 from namiyoke.files import dates, sheets
 from namiyoke.files.numbers import number
 from namiyoke.files.records import delivery
-from namiyoke.studies.armor.calibration import COLUMNS
 from namiyoke.studies.observations import Rows
 from namiyoke.studies.overrides import read_rows
 from namiyoke.studies.registry import template
+from namiyoke.studies.surveys.damage import damage_layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::namiyoke.InputWarning")
 every_form = pytest.mark.parametrize("form", [None, *FORMS])
@@ -60,7 +60,7 @@ def test_observations(tmp_path, form):
         ["a1", "6", "2500", "18.7", "1.125"],
         ["B", "4.5", "800", "12", "0.04"],
     ]
-    found = Rows(saved(tmp_path, rows, ["", "m", "-", "t", "-"], form), COLUMNS)
+    found = Rows(saved(tmp_path, rows, ["", "m", "-", "t", "-"], form), damage_layout({}).table)
     assert [found[name].tolist() for name in rows[0]] == [
         ["A 1", "A 1", "B"],
         [5.25, 6, 4.5],
@@ -214,7 +214,10 @@ def test_what_is_skipped_is_said(tmp_path):
     with pytest.warns(ny.InputWarning, match="row 1 was taken as a title"):
         ny.read_record(written(tmp_path, "Kodiak\nhs\n5\n"))
     with pytest.warns(ny.InputWarning, match="not used: remark"):
-        Rows({"section": ["a"], "wave_height": [5], "waves": [9], "mass": [9], "damage": [0], "remark": [""]}, COLUMNS)
+        Rows(
+            {"section": ["a"], "wave_height": [5], "waves": [9], "mass": [9], "damage": [0], "remark": [""]},
+            damage_layout({}).table,
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert ny.read_record(written(tmp_path, "hs\n5\n-9\n"), missing=-9).missing == 1

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import own_study
 import pytest
+import synthetic
 from support import command
 
 import namiyoke as ny
@@ -41,8 +42,11 @@ def pairs():
 
 def observations(study, folder):
     """Synthetic ones."""
+    if study == "caisson":
+        synthetic.overtopping_tests(np.random.default_rng(0)).to_csv(folder / "tests.csv", index=False)
+        return folder / "tests.csv"
     if study in BUILT_IN:
-        return DATA / f"synthetic-{'armor' if study == 'combination' else study}.csv"
+        return DATA / f"synthetic-{'armor' if study in ('combination', 'rubble') else study}.csv"
     rng = np.random.default_rng(0)
     height, freeboard = rng.uniform(1, 3, 30), rng.uniform(1, 4, 30)
     discharge = own_study.discharge(height, freeboard, 0.8, 1.0) * rng.lognormal(0, 0.5, 30)

@@ -36,12 +36,11 @@ def evidence(tables, observations):
 
 
 def log_likelihood(found, **values):
-    site = jax.jit(
-        lambda: (s := trace(condition(found.model, values)).get_trace(found.data)[found.site])["fn"].log_prob(
-            s["value"]
-        )
-    )
-    return np.asarray(site())
+    def of_each_row(data):
+        site = trace(condition(found.model, values)).get_trace(data)[found.site]
+        return site["fn"].log_prob(site["value"])
+
+    return np.asarray(jax.jit(of_each_row)(found.data))
 
 
 @pytest.fixture(scope="module")
@@ -344,7 +343,7 @@ def test_a_model_of_ones_own_against_the_conjugate_posterior(tmp_path):
     [
         ("armor", {}, ROWS | {"damage": [0.2, 0, 0.1]}, "row 3: damage: found 0.1; it is the damage so far"),
         ("armor", {}, ROWS | {"damage": [0.2, -1, 0.3]}, "row 2: damage: found -1; must be 0 or more"),
-        ("armor", {}, ROWS | {"damage": [0.2, None, 0.3]}, "row 2: damage: empty"),
+        ("armor", {}, ROWS | {"damage": [0.2, None, 0.3]}, "row 2: damage: section b has no survey"),
         ("armor", {}, ROWS | {"damge": [0, 0, 0]}, "the column damage is missing.*'damge' a slip"),
         ("armor", {}, ROWS | {"damage (%)": [0, 0, 0]}, "the unit is '%'"),
         ("armor", {}, ROWS | {"damage": [0] * 3, "mass": [0.0187] * 3}, "row 1: mass: .*masses are in t"),

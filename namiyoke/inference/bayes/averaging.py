@@ -17,7 +17,7 @@ from scipy.special import ndtr, ndtri
 
 from namiyoke.arrays import STATIC
 from namiyoke.errors import ConvergenceWarning
-from namiyoke.probability.estimate import Estimate, exact, student
+from namiyoke.probability.estimate import Estimate, coefficient_of_variation, exact, student
 from namiyoke.runtime.chunks import map_tasks
 from namiyoke.runtime.stopping import Stop, check_target
 from namiyoke.runtime.streams import Stream, generator, stream_key
@@ -25,6 +25,7 @@ from namiyoke.runtime.streams import Stream, generator, stream_key
 MOST_RUNS = 2048
 _ROUND, _FEWEST = 16, 32
 _EVEN = 0.3  # the share of the choice that ignores the polynomial
+_NOISIEST = 0.2  # a run's coefficient of variation, beyond which its noise could hide a risk's whole spread
 _ROUGH = 0.3  # the polynomial's error, over the spread of the risk, above which its interval is not trusted
 
 
@@ -46,8 +47,26 @@ class Averaged(Estimate):
         return not self.reason
 
     def with_chain_error(self, size: float) -> "Averaged":
-        """With the error that comes from the draws' being only an effective `size` of them, and not the posterior."""
-        error = math.hypot(self.std_error, self.sd / math.sqrt(max(size, 1)))
+        """Add the error that comes from the draws' being a finite sample, and not the posterior.
+
+        Args:
+            size: Their effective size.
+
+        Returns:
+            A copy with the greater standard error.
+        """
+        return self.with_error(self.sd / math.sqrt(max(size, 1)))
+
+    def with_error(self, other: float) -> "Averaged":
+        """Add an independent error.
+
+        Args:
+            other: Its standard deviation.
+
+        Returns:
+            A copy with the greater standard error.
+        """
+        error = math.hypot(self.std_error, other)
         return replace(self, **vars(student(self.value, error, 30, ceiling=math.inf if self.high > 1 else 1.0)))
 
 
@@ -67,9 +86,18 @@ def average(
     *,
     lean: bool = False,
 ) -> Runs:
-    """`evaluate(row of draws, seed)` gives unbiased estimates, none negative. The target is on those `pursued`.
+    """Average some risks over draws, by importance sampling of the draws with a polynomial as control variate.
 
-    With `lean`, each risk is expected to follow one direction among the draws, and half as many runs are the fewest.
+    Args:
+        evaluate: `evaluate(row of draws, seed)` gives unbiased estimates, none negative.
+        draws: A row of numbers for each, in which the risks are smooth.
+        pursued: The indices of the risks that must meet the target.
+        seed: Of the choice of draws, and of their runs.
+        stop: The target, and the most runs.
+        lean: Whether each risk is expected to follow one direction among the draws. Half as many runs then do.
+
+    Returns:
+        Each risk's mean, and the number of runs.
     """
     each_round, fewest = (_ROUND // 2, _FEWEST // 2) if lean else (_ROUND, _FEWEST)
     points, rng = _whitened(draws), generator(seed, Stream.AVERAGED_DRAWS)
@@ -91,9 +119,7 @@ def average(
         guess, misfit = _surrogate(points, rows, np.array(seen), lean)
         if len(terms) >= fewest:
             value, error = terms.mean(axis=0), terms.std(axis=0, ddof=1) / math.sqrt(len(terms))
-            covs = [
-                error[k] / value[k] if value[k] > 0 else math.inf * (error[k] > 0) if error[k] else 0 for k in pursued
-            ]
+            covs = [coefficient_of_variation(max(value[k], 0), error[k]) if error[k] else 0 for k in pursued]
             if stop.reached(float(np.nan_to_num(max(covs))), len(rows)):
                 break
         shares = guess[:, pursued] / np.maximum(guess[:, pursued].sum(axis=0), 1e-300)
@@ -105,22 +131,33 @@ def average(
 
     risks = []
     for k, (low, high) in enumerate(np.quantile(guess, [0.025, 0.975], axis=0).T.tolist()):
-        low *= low >= max((item[k, 1] for item in seen if not item[k, 0]), default=0)  # no run resolved less
+        if low < max((item[k, 1] for item in seen if not item[k, 0]), default=0):  # no run resolved less
+            low = 0.0
         bounded = guess[:, k].max() <= 1 and value[k] <= 1
         mean = student(value[k], error[k], len(terms) - 1, ceiling=1.0 if bounded else math.inf)
+        if not np.ptp(guess[:, k]):  # whatever spread it has is too small for the runs to show
+            low, high = mean.interval
         rough = f"the credible interval is rough: a smooth fit misses by {misfit[k]:.0%} of the risk's spread"
-        risks.append(
-            Averaged(
-                **vars(mean), low=low, high=high, sd=float(guess[:, k].std()), reason=rough * bool(misfit[k] > _ROUGH)
-            )
-        )
+        reason = rough if misfit[k] > _ROUGH else ""
+        risks.append(Averaged(**vars(mean), low=low, high=high, sd=float(guess[:, k].std()), reason=reason))
     return Runs(risks, len(rows))
 
 
 def average_function(
     risk: Callable[..., Any], draws: Mapping[str, np.ndarray], seed: int, target_cov: float, doubt: str
 ) -> Averaged:
-    """`average` for a user's `risk(draw, seed)`."""
+    """`average` for a user's function.
+
+    Args:
+        risk: `risk(draw, seed)`.
+        draws: Of the sites, by name.
+        seed: Of the runs.
+        target_cov: Of the mean.
+        doubt: Why the draws cannot be trusted, or empty.
+
+    Returns:
+        The mean. It warns if that cannot be trusted.
+    """
 
     def evaluate(row: int, seed: int) -> list[Estimate]:
         found = risk({name: values[row] for name, values in draws.items()}, seed)
@@ -134,7 +171,7 @@ def average_function(
     stop = Stop(check_target(target_cov), MOST_RUNS)
     table = np.hstack([values.reshape(len(values), -1) for values in draws.values()])
     (mean,), count = average(evaluate, table, [0], seed, stop)
-    short = f"the coefficient of variation is {mean.cov:.2g} after {count} draws" * (not stop.met(mean.cov))
+    short = "" if stop.met(mean.cov) else f"the coefficient of variation is {mean.cov:.2g} after {count} draws"
     if reason := doubt or short or mean.reason:
         warnings.warn(reason, ConvergenceWarning, stacklevel=3)
     return replace(mean, reason=reason)
@@ -173,6 +210,9 @@ def _surrogate(points: np.ndarray, rows: list[int], seen: np.ndarray, lean: bool
         if not np.isfinite(values).all() or not np.ptp(values):
             guess[:, k] = np.nan_to_num(values[0])
             continue
+        if _is_only_noise(values, errors):
+            guess[:, k] = values.mean()
+            continue
         floor = np.clip(errors / 2, 1e-6 * np.quantile(values[values > 0], 0.25), values.max() / 2)
         forth, back, top = (
             (ndtri, ndtr, 1 - np.maximum(errors / 2, 1e-9)) if values.max() <= 1 else (np.log, np.exp, np.inf)
@@ -191,6 +231,12 @@ def _surrogate(points: np.ndarray, rows: list[int], seen: np.ndarray, lean: bool
         unexplained = np.average((fitted[rows] - linked) ** 2 - noise**2, weights=weights**2)
         misfit[k] = math.sqrt(max(unexplained, 0)) / max(fitted.std(), 0.05)
     return guess, misfit
+
+
+def _is_only_noise(values: np.ndarray, errors: np.ndarray) -> bool:
+    """Whether runs differ by no more than their own errors, as those of a risk that the parameters do not touch."""
+    scatter = values.var(ddof=1) / max(float(np.mean(errors**2)), 1e-300)
+    return bool(scatter < 1 + 3 * math.sqrt(2 / len(values)) and errors.max() < _NOISIEST * values.mean())
 
 
 def _least_squares(basis: np.ndarray, rows: list[int], values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """NumPyro's NUTS, with each chain as one compiled chunk of work."""
 
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,6 +31,9 @@ from namiyoke.runtime.streams import check_seed, generator, stream_key
 Model = Callable[[Any], Any]
 """A NumPyro model of one argument, a pytree of numbers. Equal models share a compilation."""
 
+HIDDEN = "hidden"
+"""The group of the sites that were asked for though their names start with `_`."""
+
 _TRIES = ((0.9, 1), (0.98, 3))  # the target acceptance, and the steps for each draw that is kept
 _TIE = 1e-6
 _STARTS = 32
@@ -41,7 +44,13 @@ _MOST = {"chains": 64, "warmup": 100_000, "draws": 100_000}
 
 @dataclass(frozen=True)
 class Effort:
-    """The `chains`, and the steps of each."""
+    """The work of a Markov chain sampler.
+
+    Args:
+        chains: At least two.
+        warmup: The steps that tune each.
+        draws: Those that are kept of each.
+    """
 
     chains: int = 4
     warmup: int = 500
@@ -136,36 +145,113 @@ def run_nuts(
     effort: Effort,
     *,
     predict: bool = True,
-    labels: Mapping[str, Sequence[str]] | None = None,
+    hidden: tuple[str, ...] = (),
 ) -> Posterior:
-    """Chains that have not converged are run once more, with smaller steps and more of them."""
+    """Run the No-U-Turn sampler. Chains that have not converged are run once more, with smaller steps and more of them.
+
+    Args:
+        model: Of the `data`.
+        data: A pytree of numbers.
+        seed: Of the chains.
+        effort: Their number and their length.
+        predict: Whether to add the prior, the pointwise log-likelihood and the posterior predictive.
+        hidden: The sites for the group `HIDDEN`, if the model has them.
+
+    Returns:
+        The posterior.
+
+    References:
+        Hoffman and Gelman (2014), Journal of Machine Learning Research 15, 1593-1623.
+    """
     for attempt, (accept, thin) in enumerate(_TRIES):
         chain = partial(_chain, model, data, accept=accept, thin=thin, warmup=effort.warmup, draws=effort.draws)
         keys = [stream_key(seed, attempt, index) for index in range(effort.chains)]
-        groups = jax.tree.map(lambda *leaves: np.stack(leaves), *map_chunks(partial(chain, predict=predict), keys))
+        groups = jax.tree.map(
+            lambda *leaves: np.stack(leaves), *map_chunks(partial(chain, predict=predict, hidden=hidden), keys)
+        )
         if not np.isfinite(groups["sample_stats"]["lp"]).all():
             raise CaseError("the observations are impossible under the model at every start that was tried")
         groups["observed_data"] = {name: value[0] for name, value in groups.get("observed_data", {}).items()}
-        for values in groups.get("log_likelihood", {}).values():
-            _break_ties(values)
-        posterior = summarised(groups, labels or {})
+        if predict:
+            groups["log_likelihood"] = {name: with_ties_broken(x) for name, x in groups["log_likelihood"].items()}
+        posterior = summarised(groups, {})
         if posterior.converged and not posterior.divergences:
             break
     return posterior
 
 
-def _break_ties(log_likelihood: np.ndarray) -> None:
-    """An observation that is certain, such as no damage in a calm, has the same likelihood at most draws.
+def one_chain(model: Model, data: Any, key: np.ndarray, effort: Effort, *, hidden: tuple[str, ...]) -> dict[str, Array]:
+    """Run one more chain, which shares the compilation of `run_nuts` and has no diagnostics.
 
-    ArviZ's `loo` then fails, for it cannot fit a tail to equal weights. Such a row gets noise of up to `_TIE`.
+    Args:
+        model: Of the `data`.
+        data: A pytree of numbers.
+        key: Of its random stream.
+        effort: Its length.
+        hidden: The sites to keep though their names start with `_`.
+
+    Returns:
+        The draws of each site.
+    """
+    (accept, thin), length = _TRIES[0], {"warmup": effort.warmup, "draws": effort.draws}
+    groups = _chain(model, data, key, accept=accept, thin=thin, **length, predict=True, hidden=hidden)
+    return groups["posterior"] | groups[HIDDEN]
+
+
+def replicas(model: Model, site: str, data: Any, draws: Mapping[str, np.ndarray], key: np.ndarray) -> Array:
+    """Draw from the posterior predictive distribution.
+
+    Args:
+        model: Of the `data`.
+        site: The observed one.
+        data: A pytree of numbers.
+        draws: Of the model's latent sites. One that is left out is drawn from its prior.
+        key: Of the random stream.
+
+    Returns:
+        New values of the `site`, for each draw.
+    """
+    return _replicas(model, site, data, dict(draws), key)
+
+
+def with_ties_broken(log_likelihood: np.ndarray) -> np.ndarray:
+    """Make a pointwise log-likelihood fit for ArviZ's `loo`, which cannot fit a tail to equal weights.
+
+    Args:
+        log_likelihood: By chain, draw and observation.
+
+    Returns:
+        With noise of up to 10⁻⁶ where an observation is certain at most draws, as no damage is in a calm.
     """
     tied = np.ptp(np.quantile(log_likelihood, [0.25, 0.75], axis=(0, 1)), axis=0) < _TIE
-    log_likelihood -= _TIE * tied * generator(0).random(log_likelihood.shape)
+    return log_likelihood - np.where(tied, _TIE * generator(0).random(log_likelihood.shape), 0)
 
 
-@partial(kernel, static=("model", "warmup", "draws", "predict"))
+@partial(kernel, static=("model", "site"), brief=True)
+def _replicas(model: Model, site: str, data: Any, draws: dict[str, Array], key: Array) -> Array:
+    def one(drawn: tuple[dict[str, Array], Array]) -> Array:
+        values, (model_key, replica_key) = drawn[0], jax.random.split(drawn[1])
+        with HANDLERS:
+            sites = _sites(
+                model, data, model_key, substitute_fn=lambda at: values.get(at["name"]) if _is_latent(at) else None
+            )
+        return _predictions({site: sites[site]}, replica_key)["posterior_predictive"][site]
+
+    return jax.lax.map(one, (draws, jax.random.split(key, len(next(iter(draws.values()))))))
+
+
+@partial(kernel, static=("model", "warmup", "draws", "predict", "hidden"))
 def _chain(
-    model: Model, data: Any, key: Array, *, accept: float, thin: int, warmup: int, draws: int, predict: bool
+    model: Model,
+    data: Any,
+    key: Array,
+    *,
+    accept: float,
+    thin: int,
+    warmup: int,
+    draws: int,
+    predict: bool,
+    hidden: tuple[str, ...],
 ) -> dict[str, dict[str, Array]]:
     """One chain, in ArviZ's groups."""
     start_key, chain_key, prior_key, replica_key = jax.random.split(key, 4)
@@ -201,7 +287,8 @@ def _chain(
         def describe(drawn: tuple[Array, Array]) -> dict[str, dict[str, Array]]:
             values = constrained(model, (data,), {}, unravel(drawn[0]))
             at = _sites(model, data, drawn[1], values)
-            return {"posterior": _values(at), **(_predictions(at, drawn[1]) if predict else {})}
+            asked = {HIDDEN: {name: at[name]["value"] for name in hidden if name in at}} if hidden else {}
+            return {"posterior": site_values(at), **asked, **(_predictions(at, drawn[1]) if predict else {})}
 
         groups = jax.lax.map(describe, (points, jax.random.split(replica_key, draws))) | {"sample_stats": stats}
         if predict:
@@ -209,7 +296,7 @@ def _chain(
             groups["observed_data"] = {name: site["value"] for name, site in observed.items() if not _is_factor(site)}
             with suppress(NotImplementedError):  # it is improper, or has only a density
                 keys = jax.random.split(prior_key, draws)
-                groups["prior"] = jax.lax.map(lambda key: _values(_sites(model, data, key)), keys)
+                groups["prior"] = jax.lax.map(lambda key: site_values(_sites(model, data, key)), keys)
         return groups
 
 
@@ -228,7 +315,15 @@ def _is_factor(site: Mapping[str, Any]) -> bool:
     return isinstance(unwrap(site["fn"]), dist.Unit)
 
 
-def _values(sites: Mapping[str, Any]) -> dict[str, Array]:
+def site_values(sites: Mapping[str, Any]) -> dict[str, Array]:
+    """What a posterior keeps of one draw.
+
+    Args:
+        sites: A model's trace.
+
+    Returns:
+        The values of its latent and deterministic sites, but for those whose names start with `_`.
+    """
     return {
         name: jnp.asarray(site["value"])
         for name, site in sites.items()

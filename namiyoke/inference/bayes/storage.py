@@ -25,7 +25,11 @@ _POINTWISE = ("log_likelihood", "posterior_predictive", "observed_data")
 
 
 def arviz() -> ModuleType:
-    """Version 0 announces version 1 on import, and fails if it cannot note the day in its cache folder."""
+    """Import ArviZ. Version 0 announces version 1 on import, and fails if it cannot note the day in its cache folder.
+
+    Returns:
+        The module.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         try:
@@ -40,26 +44,55 @@ def arviz() -> ModuleType:
 
 
 def diagnostics(draws: np.ndarray) -> tuple[float, float, float]:
-    """The rank-normalised R-hat, and the bulk and tail effective sizes, of an array (chain, draw)."""
+    """Diagnose the chains of one number.
+
+    Args:
+        draws: By chain and draw.
+
+    Returns:
+        The rank-normalised R-hat, and the bulk and tail effective sizes.
+    """
     az = arviz()
     with np.errstate(all="ignore"):
         return float(az.rhat(draws)), float(az.ess(draws)), float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
 
 
 def to_arviz(posterior: "Posterior") -> Any:
-    """In the installed ArviZ's own type."""
+    """Convert a posterior.
+
+    Args:
+        posterior: Ours.
+
+    Returns:
+        It in the installed ArviZ's own type.
+    """
     if (az := arviz()).__version__.startswith("0."):
         return az.InferenceData(**_datasets(posterior, slashes=True))
     return _tree(_datasets(posterior))
 
 
 def posterior_file(posterior: "Posterior", path: Path) -> tuple[Path, Content]:
-    """For `save`."""
+    """A posterior as a NetCDF file, for `output.save`.
+
+    Args:
+        posterior: Ours.
+        path: Of the file.
+
+    Returns:
+        The path, and what writes the file.
+    """
     return path, lambda draft: _tree(_datasets(posterior)).to_netcdf(draft, engine="h5netcdf")
 
 
 def load(path: Path) -> tuple[dict[str, dict[str, np.ndarray]], dict[str, list[str]], dict[str, str]]:
-    """The groups, the labels and what it is about."""
+    """Read a posterior's file.
+
+    Args:
+        path: Of the file, or of the folder that holds it.
+
+    Returns:
+        The groups, the labels and what it is about.
+    """
     import xarray as xr
 
     path = path / FILE_NAME if path.is_dir() else path

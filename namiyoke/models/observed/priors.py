@@ -19,7 +19,14 @@ class Prior(NamedTuple):
 
 
 def parameters(priors: Mapping[str, Prior]) -> dict[str, Array]:
-    """Draw a site for each."""
+    """Draw a site for each parameter.
+
+    Args:
+        priors: By name. A fixed one has a deterministic site.
+
+    Returns:
+        The values, by name.
+    """
     return {
         name: jnp.asarray(
             numpyro.deterministic(name, median)

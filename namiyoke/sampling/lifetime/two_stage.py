@@ -40,6 +40,8 @@ def why_not_two_stage(simulator: Simulator) -> str:
     effects = list(simulator.lifetime.effects.values())
     if len(effects) > 1 or not isinstance(effects[0], Sum):
         return "it takes a lifetime with one effect, which is a sum"
+    if effects[0].start:
+        return "it takes a sum that starts from 0"
     if simulator.once:
         return f"it needs independent storms, and {', '.join(simulator.once)} is drawn once"
     return "it needs storms that are all alike, and these depend on the age" if simulator.sites.uses_age else ""

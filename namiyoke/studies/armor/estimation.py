@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.cases.keys import drawn_once
+from namiyoke.cases.standing import present
 from namiyoke.models import physics
 from namiyoke.models.armor import Armor, lifetime
 from namiyoke.models.factors import Life
@@ -22,7 +23,7 @@ from namiyoke.sampling.lifetime.crude import run_crude
 from namiyoke.sampling.lifetime.estimators import Estimates, from_counts, with_rare_limits
 from namiyoke.sampling.lifetime.simulation import Simulator
 from namiyoke.studies.armor.case import ArmorCase
-from namiyoke.studies.armor.lifetimes import Tally, chunks
+from namiyoke.studies.armor.lifetimes import PRESENT, Tally, chunks
 from namiyoke.studies.armor.result import ArmorResult, Quantile, Yearly, labelled
 from namiyoke.studies.offshore import Sea, design_sea, factors, sea_ranges
 from namiyoke.studies.result import provenance, shortfall
@@ -88,6 +89,7 @@ def assemble(case: ArmorCase, sea: Sea) -> Armor:
         floor=float(blocks.floor),
         uncertainty=factors(case.uncertainty),
         exposure=sea.exposure,
+        initial_damage=present(case, "damage"),
     )
 
 
@@ -118,7 +120,9 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ArmorResult
 def estimated(prepared: Prepared, method: str, seed: int, stop: Stop) -> tuple[ArmorResult, Estimates]:
     """The result of `solve`, and the estimates in it as the general estimators give them."""
     case, rarest = prepared.case, RARE if method == "importance" else 0.0
-    tally = Tally(case.limits.damage, case.storms)
+    tally = Tally(
+        case.limits.damage, case.storms, float(np.mean(prepared.draws.get(PRESENT, prepared.armor.initial_damage)))
+    )
     drawn = chunks(prepared.armor, case.storms, drawn_once(case), seed, stop.budget, prepared.draws)
     counts = run_crude(map(tally.add, drawn), stop, rarest=rarest, fewest=_FEWEST, pursue_mean=_MOST_FOR_MEAN)
     found = from_counts(counts)

@@ -11,9 +11,10 @@ import numpy as np
 from jax import Array
 from numpyro.handlers import substitute
 
+from namiyoke.cases.standing import PRESENT_KEY
 from namiyoke.models.armor import STORM_VARIABLES, Armor, Storm, damage_after, storm
 from namiyoke.models.exposure import RISE, TODAY, Epoch
-from namiyoke.models.factors import tide_law
+from namiyoke.models.factors import Factor, tide_law
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.probability.lifetime import storm_ages
 from namiyoke.probability.standard_space import run_at
@@ -25,6 +26,7 @@ from namiyoke.sampling.lifetime.simulation import Limit
 from namiyoke.sampling.lifetime.weighted import WeightedSample
 
 _NORMALS = [name for name in STORM_VARIABLES if name not in ("offshore_height", "tide")]
+PRESENT = f"{PRESENT_KEY}damage"
 _CLIMATE = ("shape", "scale", "location")
 
 
@@ -69,8 +71,10 @@ def chunks(
         kept = min(size, budget - start)
         bits = _bits(stream_key(seed, Stream.SAMPLES, start), len(STORM_VARIABLES), slots * size // 2)
         rows = partial(generator, seed, Stream.POSTERIOR_ROWS, start)  # the same for each parameter
-        own = {key.rpartition(".")[2]: rows().choice(values, size) for key, values in draws.items()}
-        climates = {name: own.pop(name).astype(np.float32) for name in _CLIMATE if name in own}
+        own = {
+            key.removesuffix(".bias").rpartition(".")[2]: rows().choice(values, size) for key, values in draws.items()
+        }
+        climates = {name: own.pop(name).astype(np.float32) for name in (*_CLIMATE, *_NORMALS) if name in own}
         drawn = _storms(rough, *_draws(bits, size, factors_once), climates, epochs(start))
         counts = np.full(size, count)
         if storms % 1:
@@ -108,15 +112,19 @@ def storms_at(
     """One storm of the model at each column. Single precision is three times as quick, and gives five digits.
 
     The offshore height and the tide are exceeded with the two `uniforms`, which spares them the way through a normal.
-    `climates` has each lifetime's own shape, scale and location of the offshore height, if those differ, and `epochs`
-    each storm's own time in a climate that changes.
+    `climates` has each lifetime's own shape, scale and location of the offshore height, if those differ, and any
+    factor that is its own. `epochs` has each storm's own time in a climate that changes.
     """
 
     def one_storm(uniform: Array, u: Array, climate: dict[str, Array], epoch: Epoch | None) -> Storm:
-        offshore = type(armor.offshore)(**climate, validate_args=False) if climate else armor.offshore
+        law = {name: climate[name] for name in _CLIMATE if name in climate}
+        offshore = type(armor.offshore)(**law, validate_args=False) if law else armor.offshore
+        factors = armor.uncertainty | {name: Factor(climate[name], 0.0) for name in _NORMALS if name in climate}
         laws = {"offshore_height": offshore, "tide": tide_law(armor.tide_range)}
         given = {name: law.exceeded_with(p) for (name, law), p in zip(laws.items(), uniform, strict=True)}
-        return run_at(u, substitute(storm, given), armor._replace(offshore=offshore), epoch or TODAY)
+        return run_at(
+            u, substitute(storm, given), armor._replace(offshore=offshore, uncertainty=factors), epoch or TODAY
+        )
 
     by_storm = {name: jnp.tile(values, uniforms.shape[1] // len(values)) for name, values in (climates or {}).items()}
     return jax.vmap(one_storm, in_axes=(1, 1, 0, 0))(uniforms, normals, by_storm, epochs)
@@ -137,7 +145,9 @@ def _damages(
         def step(damage: Array, sea: Storm) -> tuple[Array, Array]:
             return (after := damage_after(blocks, damage, sea)), after
 
-        return jax.lax.scan(step, jnp.zeros(()), Storm(height, height, noise))[1]
+        return jax.lax.scan(
+            step, jnp.asarray(own.get(PRESENT, armor.initial_damage), float), Storm(height, height, noise)
+        )[1]
 
     damage = jax.vmap(lifetime, in_axes=(0, 1, 1), out_axes=1)(own, height, noise)
     counted = 1.0 * (jnp.arange(len(counts)) < kept)
@@ -148,7 +158,8 @@ def _damages(
 class Tally:
     """Statistics of the lifetimes so far, in bounded memory."""
 
-    def __init__(self, limits: list[float], storms: float) -> None:
+    def __init__(self, limits: list[float], storms: float, initial: float = 0.0) -> None:
+        self._initial = np.array([initial, initial**2])
         self._storms = np.minimum(np.arange(math.ceil(storms) + 1), storms)
         self._limits, self.count, self._passed_first = [Limit(0, value, False) for value in limits], 0, 0
         self.damage = WeightedSample()
@@ -172,7 +183,7 @@ class Tally:
 
     def expected(self, storms: float | None = None) -> Estimate:
         """The mean damage at the end, or after a number of `storms`, of which a fraction is the chance of one more."""
-        moments = np.column_stack([np.zeros(2), self._moments[:, :-1]])
+        moments = np.column_stack([self.count * self._initial, self._moments[:, :-1]])
         if storms is None:
             return self._mean(moments[:, -1])
         return self._mean(np.array([np.interp(storms, self._storms, row) for row in moments]))

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from namiyoke.cases.calibration_tables import WholeCaissonCalibration
 from namiyoke.cases.schema import Factor, Setting, Unit
 from namiyoke.cases.structure_tables import Discharge, ModeTargets, OvertoppingUncertainty, StructureTarget
 from namiyoke.cases.target_tables import Probability
@@ -56,6 +57,7 @@ class WholeCaissonCase(sliding.SlidingTables):
     limits: Annotated[Limits, Setting()] = Limits()
     uncertainty: Uncertainty = Uncertainty()
     target: Annotated[Target | None, Setting(read_by="design")] = None
+    calibration: Annotated[WholeCaissonCalibration | None, Setting(read_by="calibrate")] = None
 
     @model_validator(mode="after")
     def _target_fits(self) -> Self:

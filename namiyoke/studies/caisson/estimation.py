@@ -13,7 +13,7 @@ import numpy as np
 from namiyoke.probability.estimate import Estimate, student
 from namiyoke.runtime.stopping import INTERRUPTED, Stop
 from namiyoke.runtime.streams import Stream, generator
-from namiyoke.sampling.lifetime.estimators import Estimates, importance
+from namiyoke.sampling.lifetime.estimators import Estimates
 from namiyoke.sampling.lifetime.first_failures import failed_within
 from namiyoke.studies.caisson.section import PreparedCaisson
 from namiyoke.studies.caisson.sliding_alone import SlidingAlone
@@ -22,7 +22,7 @@ from namiyoke.studies.structure.prepared import year_ends
 
 _GROUPS = 16  # in each round
 _OTHER_SEED = 2**64  # added, so that the two estimators share no random stream
-_MOST_STORMS = 2**22
+MOST_STORMS = 2**22
 _KNOTS = 64  # the most years at which the share is worked out; it is smooth between them
 
 
@@ -51,9 +51,10 @@ class Parts(NamedTuple):
 
 def estimate(prepared: PreparedCaisson, seed: int, stop: Stop) -> Parts:
     """Sliding may spend a quarter of the budget, and the union an eighth."""
-    sliding = adapted(prepared.section, seed, replace(stop.part(0, 2), budget=min(stop.budget // 4, _MOST_STORMS)))
-    most = max(stop.budget - sliding.risk.storms - stop.budget // 8, 2)
-    sudden = importance(prepared.simulator, seed + _OTHER_SEED, replace(stop.part(1, 2), budget=most), prepared.nearby)
+    first = replace(stop.part(0, 2), budget=min(stop.budget // 4, MOST_STORMS))
+    sliding = prepared.sliding or adapted(prepared.section, seed, first)
+    most = stop.budget if prepared.sliding else max(stop.budget - sliding.risk.storms - stop.budget // 8, 2)
+    sudden = prepared.estimates(seed + _OTHER_SEED, replace(stop.part(1, 2), budget=most))
     counts, slides = year_ends(prepared.case)[1], sliding.risk.exceedance[-1]
     suddenly = failed_within(sudden.first_failures, counts, prepared.case.storms)
     suddenly[-1] = sudden.failure

@@ -10,6 +10,7 @@ from namiyoke.sampling.lifetime.simulation import Simulator
 from namiyoke.sampling.lifetime.single_storms import one_storm_of
 from namiyoke.studies import section
 from namiyoke.studies.caisson.case import WholeCaissonCase
+from namiyoke.studies.sliding.conditional import Adapted
 from namiyoke.studies.structure.prepared import Prepared, litres, overtopping_of
 from namiyoke.studies.structure.storm_ranges import FREEBOARD, StormRange, emerged_crest
 from namiyoke.studies.validity import Range, outside
@@ -21,6 +22,8 @@ class PreparedCaisson(Prepared):
 
     section: section.Section
     """For the estimators of the sliding."""
+    sliding: Adapted | None = None
+    """Its estimate, if that is already known."""
 
 
 def prepare(case: WholeCaissonCase) -> PreparedCaisson:

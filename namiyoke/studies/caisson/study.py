@@ -14,15 +14,19 @@ from namiyoke.probability.estimate import exceedances
 from namiyoke.probability.lifetime import Lifetime
 from namiyoke.runtime.stopping import Stop
 from namiyoke.studies.assumptions import DEFAULTS, SAMPLING, STORMS
+from namiyoke.studies.averaging import Averaging
 from namiyoke.studies.caisson import section
+from namiyoke.studies.caisson.averaging import CaissonAveraging
 from namiyoke.studies.caisson.case import WholeCaissonCase
 from namiyoke.studies.caisson.crude import crude
 from namiyoke.studies.caisson.derivatives import CaissonDerivatives
 from namiyoke.studies.caisson.estimation import Parts, Risks, estimate
 from namiyoke.studies.caisson.result import CaissonResult, labels
 from namiyoke.studies.caisson.section import PreparedCaisson
+from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.result import provenance
 from namiyoke.studies.sizing import Dimension, SectionPlan
+from namiyoke.studies.sliding.standing import from_now, has_passed, with_what_is_left
 from namiyoke.studies.structure.prepared import year_ends
 from namiyoke.studies.structure.result import whole_life
 from namiyoke.studies.structure.sizing import section_plan
@@ -61,9 +65,11 @@ class CaissonStudy(StructureStudy[WholeCaissonCase]):
         return {"importance": 20_000_000, "crude": max(int(400_000_000 / case.storms), 1000)}
 
     def solve(self, prepared: PreparedCaisson, method: str, seed: int, stop: Stop) -> CaissonResult:
+        left = with_what_is_left(prepared.section)
+        remaining = replace(prepared, case=left.case, section=left)
         if method == "crude":
-            return _result(prepared, crude(prepared, seed, stop), method, seed, stop)
-        return _checked(prepared, estimate(prepared, seed, stop), seed, stop)
+            return _result(prepared, crude(remaining, seed, stop), method, seed, stop)
+        return _checked(prepared, estimate(remaining, seed, stop), seed, stop)
 
     def derivatives(self, prepared: PreparedCaisson, seed: int, stop: Stop) -> CaissonDerivatives:
         parts = estimate(prepared, seed, stop)
@@ -81,6 +87,14 @@ class CaissonStudy(StructureStudy[WholeCaissonCase]):
             return width * (base + crest_level)
 
         return section_plan(prepared, width, "caisson.crest_level", labels(case), area, crest_bears_load=True)
+
+    def averaging(self) -> Averaging:
+        return CaissonAveraging(self)
+
+    def calibration(self) -> Calibration:
+        from namiyoke.studies.caisson.calibration import CaissonLearning
+
+        return CaissonLearning()
 
     def section(self, case: WholeCaissonCase) -> Iterator[Plot]:
         from namiyoke.studies.sliding import plots
@@ -100,6 +114,10 @@ def _checked(prepared: PreparedCaisson, parts: Parts, seed: int, stop: Stop) -> 
 
 def _result(prepared: PreparedCaisson, risks: Risks, method: str, seed: int, stop: Stop) -> CaissonResult:
     case, distances = prepared.case, prepared.case.limits.sliding
+    slides, expected = from_now(case, risks.by_limit[: len(distances)], risks.expected_sliding)
+    risks = risks._replace(by_limit=[*slides, *risks.by_limit[len(distances) :]], expected_sliding=expected)
+    if has_passed(case, distances[-1]):
+        risks = risks._replace(by_year=[slides[-1]] * len(risks.by_year))
     modes = {mode: item for (mode, _), item in zip(labels(case), risks.by_limit, strict=True)}
     return CaissonResult(
         **provenance(case, method, seed, stop, risks.samples, ""),

@@ -14,6 +14,7 @@ from namiyoke.cases.keys import changed, drawn_once, values_of
 from namiyoke.cases.schema import Factor, Table
 from namiyoke.probability.lifetime import Event, Lifetime
 from namiyoke.sampling.lifetime.simulation import Simulator
+from namiyoke.studies.generic.standing import from_now
 
 Model = Callable[[Any], Lifetime | Event]
 
@@ -36,6 +37,8 @@ def declared(model: Model, parameters: Any, case: Any, warnings: tuple[str, ...]
             if case.gives(f"{key}.drawn"):
                 warnings += (f'{key}.drawn: found "{factor.drawn}", which has no effect, for the model draws it once',)
             case = changed(case, {f"{key}.drawn": "once"})
+    if case._standing:
+        simulator = Simulator(partial(from_now, simulator.declare), (simulator.parameters, case._standing))
     return Declared(case, simulator, isinstance(model(parameters), Event), warnings)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from namiyoke.cases.caisson_tables import WallStorms
+from namiyoke.cases.calibration_tables import RubbleCalibration
 from namiyoke.cases.schema import METRES, Coefficient, Level, Setting, Table, Thresholds, Unit
 from namiyoke.cases.sea_tables import LifetimeCase, TidalSite, check_crest
 from namiyoke.cases.structure_tables import Discharge, ModeTargets, OvertoppingUncertainty, StructureTarget
@@ -81,6 +82,7 @@ class RubbleCase(LifetimeCase):
     limits: Annotated[Limits, Setting()] = Limits()
     uncertainty: Uncertainty = Uncertainty()
     target: Annotated[Target | None, Setting(read_by="design")] = None
+    calibration: Annotated[RubbleCalibration | None, Setting(read_by="calibrate")] = None
 
     @model_validator(mode="after")
     def _above_high_tide(self) -> Self:

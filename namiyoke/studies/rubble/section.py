@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from namiyoke.cases.keys import changed, drawn_once
+from namiyoke.cases.standing import present
 from namiyoke.models import physics
 from namiyoke.models.discharge import LOGNORMAL
 from namiyoke.models.factors import Life
@@ -119,6 +120,7 @@ def assemble(case: RubbleCase, sea: Sea) -> Rubble:
         crest_width=mound.crest_width,
         overtopping=overtopping_of(case),
         uncertainty=factors(case.uncertainty),
+        initial_damage=present(case, "damage"),
     )
 
 

@@ -15,6 +15,7 @@ from namiyoke.sampling.lifetime import estimators
 from namiyoke.sampling.lifetime.estimators import Estimates
 from namiyoke.sampling.lifetime.first_failures import failed_within
 from namiyoke.studies.assumptions import SAMPLING, STORMS
+from namiyoke.studies.calibration import Calibration
 from namiyoke.studies.generic.derivatives import LifetimeDerivatives
 from namiyoke.studies.result import provenance
 from namiyoke.studies.rubble import section
@@ -82,6 +83,11 @@ class RubbleStudy(StructureStudy[RubbleCase]):
         mass = Dimension(self.size, mound.mass, mound.mass / 1000, mound.mass * 1000, 0.8)
         return section_plan(prepared, mass, "rubble.crest_level", labels(case), cost, crest_bears_load=False)
 
+    def calibration(self) -> Calibration:
+        from namiyoke.studies.rubble.calibration import RubbleLearning
+
+        return RubbleLearning()
+
     def section(self, case: RubbleCase) -> Iterator[Plot]:
         from namiyoke.studies.rubble import plots
 
@@ -90,7 +96,7 @@ class RubbleStudy(StructureStudy[RubbleCase]):
     def _estimates(self, prepared: Prepared, method: str, seed: int, stop: Stop) -> Estimates:
         if method == "crude":
             return estimators.crude(prepared.simulator, seed, stop)
-        return estimators.importance(prepared.simulator, seed, stop, prepared.nearby)
+        return prepared.estimates(seed, stop)
 
     def _result(self, prepared: Prepared, found: Estimates, method: str, seed: int, stop: Stop) -> RubbleResult:
         case, (years, counts) = prepared.case, year_ends(prepared.case)

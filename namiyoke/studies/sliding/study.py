@@ -24,6 +24,7 @@ from namiyoke.studies.sliding.conditional import conditional
 from namiyoke.studies.sliding.crude import crude
 from namiyoke.studies.sliding.derivatives import SlidingDerivatives
 from namiyoke.studies.sliding.result import EXPECTED, SlidingResult, label, labelled
+from namiyoke.studies.sliding.standing import from_now, with_what_is_left
 from namiyoke.studies.sliding.two_stage import two_stage
 from namiyoke.studies.study import BuiltIn
 
@@ -73,15 +74,16 @@ class SlidingStudy(BuiltIn[SlidingCase]):
         return f"it needs independent storms, and {why}" if why and method == "two-stage" else ""
 
     def solve(self, prepared: Section, method: str, seed: int, stop: Stop) -> SlidingResult:
-        risk = _ESTIMATORS[method](prepared, seed, stop)
-        exceedance = exceedances(risk.exceedance, prepared.case.limits.sliding)
+        risk = _ESTIMATORS[method](with_what_is_left(prepared), seed, stop)
+        chances, expected = from_now(prepared.case, risk.exceedance, risk.expected_sliding)
+        exceedance = exceedances(chances, prepared.case.limits.sliding)
         reason = risk.fault or shortfall(labelled(exceedance), stop, f"{risk.storms:,} storms")
         return SlidingResult(
             **provenance(prepared.case, method, seed, stop, risk.storms, reason),
             steps=risk.steps,
             exceedance=exceedance,
             annual_sliding_probability=risk.annual_sliding_probability,
-            expected_sliding=risk.expected_sliding,
+            expected_sliding=expected,
             width=float(prepared.breakwater.width),
             crest_level=float(prepared.breakwater.crest_level),
             design_wave=prepared.design,

@@ -1,6 +1,7 @@
 """The biases of the friction and of the force, from storms in which caissons failed or stood."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import jax
@@ -11,80 +12,98 @@ from numpyro.handlers import substitute
 from scipy.special import ndtri
 
 from namiyoke.cases.calibration_tables import StabilityCalibration
+from namiyoke.models.breakwater import Breakwater
 from namiyoke.models.factors import Factor
 from namiyoke.models.stability import MODES, Caisson, stability
 from namiyoke.probability import normal
 from namiyoke.probability.standard_space import run_at
 from namiyoke.runtime.kernels import kernel
-from namiyoke.runtime.stopping import Progress
-from namiyoke.runtime.streams import Stream, generator
+from namiyoke.runtime.streams import generator
 from namiyoke.sampling.sobol_points import SobolPoints
-from namiyoke.studies.caisson_calibration import KEYS, biased, halves, in_storm, read_storms, tabulate
-from namiyoke.studies.calibration import Calibration, Observed
-from namiyoke.studies.observations import Column, Observations
-from namiyoke.studies.stability.estimation import Prepared
+from namiyoke.studies.caisson_calibration import CaissonSurveys, Classes, in_storm
+from namiyoke.studies.observations import YES_OR_NO, Column
+from namiyoke.studies.surveys.histories import Histories
+from namiyoke.studies.surveys.layout import Kind
 
-_POINTS = 4096
+_UNSEEN = ("offshore_accuracy", "wave_accuracy", "friction", "weight")
+_POINTS = (1, 256, 1024, 2048, 4096)  # by how many of those a storm draws
 _WIDER = 1.4  # than the standard normal, for the failure in a small storm lies far out
-_UNSEEN = 4  # the offshore accuracy, the wave accuracy, the friction and the weight
+_BLUR = 0.02  # the least scatter of the force, over its bias; without any, a table could not follow the likelihood
 
 
-class FromFailures(Calibration):
-    """Of a caisson that failed or stood."""
+class FromFailures(CaissonSurveys):
+    """Of a caisson that failed or stood. One that failed is rebuilt as it was."""
 
-    keys, has_replica_band = KEYS, False
-    form = ("uncertainty.", "caisson.friction")
+    reading, kind, factors = Column("failed", YES_OR_NO), Kind.FAILURE, (*_UNSEEN, "force_accuracy")
+    knot_steps, forces_at_once, inversion = (0.12, 0.12), 128, np.ones(1)
 
     def settings(self, case: Any) -> StabilityCalibration:
         return case.calibration or StabilityCalibration()
 
-    def observed(
-        self, prepared: Prepared, observations: Observations, seed: int, progress: Progress | None
-    ) -> Observed:
+    def classes(self, case: Any, histories: Histories) -> Classes:
+        edges = np.where(histories.readings[:, None] > 0, [0.0, np.inf], [-1.0, 0.0])
+        return Classes(edges, lambda failures: 1.0 * (failures > 0))
+
+    def tides(self, case: Any) -> np.ndarray:
+        return case.site.tide_range * (1 + np.cos(np.pi * np.array([1, 3, 5]) / 6)) / 2  # Gauss and Chebyshev's rule
+
+    def least_scatter(self, own: Sequence[str]) -> float:
+        return _BLUR if "force_accuracy" in own else 0.1
+
+    def complements(
+        self,
+        breakwater: Breakwater,
+        friction: Factor,
+        state: np.ndarray,
+        limits: tuple[float, ...],
+        far: bool,
+        forces: np.ndarray,
+    ) -> np.ndarray:
         """The force accuracy is integrated out in closed form, and the other unseen variables on Sobol points."""
-        case, caisson = prepared.case, prepared.caisson
-        rows, storms = read_storms(case, observations, Column("failed", "yes or no"))
-        factors, failed = case.uncertainty, rows["failed"]
-        u = _WIDER * ndtri(SobolPoints(_UNSEEN, 1, generator(0)).take(_POINTS)[0])
-        weights = np.exp(np.sum(u**2, axis=1) * (_WIDER**-2 - 1) / 2)
+        drawn = tuple(bool(np.any((breakwater.uncertainty | {"friction": friction})[name].std)) for name in _UNSEEN)
+        return np.asarray(_chances(breakwater, state, friction, forces, *_rule(drawn)))[None, :, :, None]
 
-        def chances(row: np.ndarray, friction: np.ndarray, force: np.ndarray) -> np.ndarray:
-            biases = biased(factors.friction, friction), biased(factors.force_accuracy, force)
-            return np.asarray(_chances(caisson, row, *biases, u, weights / weights.sum()))
+    def load(self, breakwater: Breakwater, state: Array, factors: dict[str, Factor]) -> Array:
+        return 1 / jnp.maximum(_strongest(breakwater, state, factors, jnp.zeros(len(_UNSEEN))), 1e-3)
 
-        def replicate(sites: Mapping[str, np.ndarray]) -> np.ndarray:
-            logs = jax.jit(jax.vmap(table["data"].at))(sites["friction_bias"], sites["force_bias"])
-            return np.where(generator(seed, Stream.REPLICAS).random(logs.shape) < np.exp(logs), failed, 1 - failed)
+    def simulate(
+        self, breakwater: Breakwater, states: np.ndarray, factors: dict[str, Factor], rng: np.random.Generator
+    ) -> np.ndarray:
+        limits = _limits(breakwater, states, factors, rng.standard_normal((len(states), len(_UNSEEN))))
+        return 1.0 * (rng.normal(*factors["force_accuracy"]) >= np.asarray(limits))
 
-        table = tabulate(case, np.column_stack([storms, failed]), chances, (0.12, 0.12), progress)
-        return Observed(
-            **table,
-            observed=failed,
-            rows=rows.table.rows,
-            replicate=replicate,
-            statistics=lambda failed: halves(storms[:, 0], failed, "a failure"),
-            along=storms[:, 0],
-            axes=("offshore height (m)", "failed"),
-        )
+
+@cache
+def _rule(drawn: tuple[bool, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Points over those of the `_UNSEEN` that a storm draws, and their weights."""
+    u = np.zeros((_POINTS[sum(drawn)], len(_UNSEEN)))
+    if any(drawn):
+        u[:, np.array(drawn)] = _WIDER * ndtri(SobolPoints(sum(drawn), 1, generator(0)).take(len(u))[0])
+    weights = np.exp(np.sum(u**2, axis=1) * (_WIDER**-2 - 1) / 2)
+    return u, weights / weights.sum()
+
+
+def _strongest(breakwater: Breakwater, state: Array, factors: dict[str, Factor], u: Array) -> Array:
+    """The force accuracy that the caisson just stands. Both margins are linear in it."""
+
+    def margins(accuracy: Array) -> Array:
+        model = substitute(stability, {"tide": state[1], "force_accuracy": accuracy})
+        found = run_at(jnp.append(0.0, u), model, Caisson(in_storm(breakwater, state, factors), 0.0), state[2])
+        return jnp.stack([found[mode] for mode in MODES])
+
+    bare, slope = jax.jvp(margins, (0.0,), (1.0,))
+    return jnp.min(bare / -jnp.minimum(slope, -1e-100))
 
 
 @kernel
-def _chances(caisson: Caisson, row: Array, friction: Factor, force: Factor, u: Array, weights: Array) -> Array:
-    """The probability of the row's outcome, by friction bias and force bias."""
+def _limits(breakwater: Breakwater, states: Array, factors: dict[str, Factor], u: Array) -> Array:
+    return jax.vmap(_strongest, (None, 0, 0, 0))(breakwater, states, factors, u)
 
-    def strongest(friction: Factor, point: Array) -> Array:
-        """The force accuracy that the caisson just stands. Both margins are linear in it."""
 
-        def margins(accuracy: Array) -> Array:
-            model = substitute(stability, {"tide": row[1], "force_accuracy": accuracy})
-            known = caisson._replace(breakwater=in_storm(caisson.breakwater, row, friction=friction))
-            found = run_at(jnp.append(0.0, point), model, known, row[2])
-            return jnp.stack([found[mode] for mode in MODES])
-
-        bare, slope = jax.jvp(margins, (0.0,), (1.0,))
-        return jnp.min(bare / -jnp.minimum(slope, -1e-100))
-
-    limits = jax.vmap(jax.vmap(strongest, (None, 0)), (0, None))(friction, u)
-    bias, std = (jnp.reshape(part, (1, -1, 1)) for part in force)
-    index = (bias - limits[:, None]) / jnp.maximum(std, 1e-9)
-    return normal.cdf((2 * row[3] - 1) * index) @ weights
+@kernel
+def _chances(breakwater: Breakwater, state: Array, friction: Factor, forces: Array, u: Array, weights: Array) -> Array:
+    """The probability of failure, by friction and force."""
+    at_points = jax.vmap(_strongest, (None, None, None, 0))
+    limits = jax.vmap(at_points, (None, None, 0, None))(breakwater, state, {"friction": friction}, u)
+    bias, std = forces.T[..., None]
+    return normal.cdf((bias - limits[:, None]) / jnp.maximum(std, _BLUR * bias)) @ weights

@@ -1,6 +1,7 @@
 """A case of a whole structure, made ready for its estimators."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from namiyoke.constants import GRAVITY
 from namiyoke.models.discharge import Overtopping
-from namiyoke.sampling.lifetime.estimators import Proposals
+from namiyoke.runtime.stopping import Stop
+from namiyoke.sampling.lifetime.estimators import Estimates, Proposals, importance
 from namiyoke.sampling.lifetime.simulation import Simulator
 
 _MOST_DISCHARGE = 2.0  # m³/s for a metre; ten times what is commonly allowed behind a paved crest
@@ -32,6 +34,14 @@ class Prepared:
     """Of one storm of that life, with the quantities whose ranges are checked."""
     nearby: Proposals | None = None
     """Those of a nearby case, whose run has also checked the storms' ranges."""
+    sampler: Callable[[Simulator, int, Stop], Estimates] | None = None
+    """In place of the default method, at one of many draws."""
+
+    def estimates(self, seed: int, stop: Stop) -> Estimates:
+        """Those of the `simulator`, by the default method."""
+        if self.sampler is not None:
+            return self.sampler(self.simulator, seed, stop)
+        return importance(self.simulator, seed, stop, self.nearby)
 
 
 def overtopping_of(case: Any) -> Overtopping:

@@ -1,5 +1,6 @@
 """What `calibrate` returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,6 +10,49 @@ from namiyoke.inference.bayes.averaging import Averaged
 from namiyoke.inference.bayes.posterior import Parameter, Posterior
 from namiyoke.probability.estimate import Estimate
 from namiyoke.studies.result import RESULT_VERSION, Listing, Result, plain, versions
+
+LEVEL = 0.9
+"""Of a predictive interval."""
+_LISTED = 40  # parameters, groups or rows, in a table for people
+
+
+@dataclass(frozen=True)
+class PredictedRow:
+    """One observation, beside the central interval that was predicted for it."""
+
+    row: int
+    group: str
+    observed: float
+    low: float
+    median: float
+    high: float
+    held: bool
+
+
+@dataclass(frozen=True)
+class GroupCoverage:
+    """The share of one series', section's or caisson's `rows` that their intervals held."""
+
+    name: str
+    rows: int
+    coverage: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """How often the predictive intervals held observations that were not learned from."""
+
+    coverage: float
+    std_error: float
+    uncalibrated_coverage: float
+    """The same with the parameters held at their priors' means, which by default are the case's own values."""
+    level: float
+    unit: str
+    """What was predicted at a time, such as a section."""
+    refitted: int
+    """For how many of those the posterior was sampled again."""
+    groups: tuple[GroupCoverage, ...]
+    rows: tuple[PredictedRow, ...]
 
 
 @dataclass(frozen=True)
@@ -36,12 +80,13 @@ class Update:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class CalibrationResult(Result):
-    """The parameters that the observations teach, and the risk before and after."""
+    """The result of Bayesian updating: the parameters, how well they predict, and the risk before and after."""
 
     COMMAND = "calibrate"
     ASSUMPTIONS = (
         "The priors are lognormal. The parameters hold for a whole lifetime, and the observed structures share them.",
-        "Given the parameters, the rows are independent, but for any damage that a structure carries over.",
+        "Given the parameters and whatever a structure draws once, its storms are independent, but for any "
+        "damage that it carries over. Whether a survey was made does not depend on what it would have shown.",
     )
 
     parameters: dict[str, Parameter]
@@ -51,7 +96,7 @@ class CalibrationResult(Result):
     checks: tuple[Check, ...]
     risks: tuple[Update, ...]
     predictive: dict[str, Any]
-    """For each `row`: `along`, the `observed` value, and its replicas' `low`, `mean` and `high`; and the `axes`."""
+    """For each `row`: `along`, the `observed` value, its replicas' `low`, `mean` and `high`; and how to plot them."""
     observations: str
     seed: int
     converged: bool
@@ -61,13 +106,25 @@ class CalibrationResult(Result):
     seconds: dict[str, float]
     case: Any
     posterior: Posterior
+    method: str = "nuts"
+    """The sampler: "nuts" or "metropolis"."""
+    findings: tuple[str, ...] = ()
+    """In words: how well it predicts, and which parameters have moved far from their priors."""
+    cross_validation: Prediction | None = None
+    """With each series, section or caisson left out in turn. None if there is only one."""
+    prediction: Prediction | None = None
+    """Of the observations that were given as `predict`."""
 
     @property
     def title(self) -> str:
         return f"Calibration of {self.case.name or self.case.study}"
 
     def heading(self) -> list[str]:
-        return [f"{np.size(self.predictive['row']):,} rows of {self.observations}", *self.identifiability]
+        return [
+            f"{np.size(self.predictive['row']):,} rows of {self.observations}",
+            *self.findings,
+            *self.identifiability,
+        ]
 
     def listings(self) -> list[Listing]:
         def mean(item: Any) -> str:
@@ -90,25 +147,43 @@ class CalibrationResult(Result):
                 ("", "Prior", "Posterior", "95% credible", "R-hat", "ESS"),
                 [
                     (name, mean(p.prior), mean(p), span(p), f"{p.r_hat:.3f}", f"{p.ess:,.0f}")
-                    for name, p in self.parameters.items()
+                    for name, p in list(self.parameters.items())[:_LISTED]
                 ],
             ),
             Listing(
                 ("Predictive check", "Observed", "95% of replicas", "p"),
                 [(c.name, f"{c.observed:.4g}", span(c), f"{c.p_value:.2f}") for c in self.checks],
             ),
+            *self._predictions(),
             Listing(("Risk", "", "Mean ± sampling error", "95% credible"), risks, labels=2),
         ]
 
+    def _predictions(self) -> Iterator[Listing]:
+        for title, found in (("Left out", self.cross_validation), ("New", self.prediction)):
+            if found and found.groups:
+                worst = sorted(found.groups, key=lambda group: group.coverage)[: _LISTED // 4]
+                headings = (f"{title}: the {found.unit} least well predicted", "Rows", f"Within {LEVEL:.0%}")
+                yield Listing(headings, [(group.name, f"{group.rows:,}", f"{group.coverage:.0%}") for group in worst])
+        if self.prediction:
+            shown = self.prediction.rows if len(self.prediction.rows) <= _LISTED else ()
+            rows = [
+                (str(row.row), f"{row.observed:.4g}", f"{row.low:.3g} to {row.high:.3g}", "yes" if row.held else "no")
+                for row in shown or [row for row in self.prediction.rows if not row.held][:_LISTED]
+            ]
+            if rows:
+                yield Listing(
+                    ("New row" if shown else "New row missed", "Observed", f"{LEVEL:.0%} predicted", "Held"), rows
+                )
+
     def footing(self) -> list[str]:
         chains, draws = self.posterior.groups["sample_stats"]["diverging"].shape
-        return [
-            *self.steps,
-            f"NUTS, seed {self.seed}: {chains} chains of {draws:,} draws, {self.divergences} divergent; "
-            "{run:.1f} s, after {compile:.1f} s compiling".format(**self.seconds),
-        ]
+        made = f"seed {self.seed}: {chains} chains of {draws:,} draws"
+        made = (
+            f"NUTS, {made}, {self.divergences} divergent" if self.method == "nuts" else f"Metropolis-Hastings, {made}"
+        )
+        return [*self.steps, "{}; {run:.1f} s, after {compile:.1f} s compiling".format(made, **self.seconds)]
 
     def to_dict(self) -> dict[str, Any]:
         own = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("case", "posterior")}
-        head = {"version": RESULT_VERSION, "study": self.case.study, "method": "nuts"}
+        head = {"version": RESULT_VERSION, "study": self.case.study, "method": self.method}
         return plain(head | own | {"versions": versions(), "case": self.case.to_dict()})

@@ -113,6 +113,11 @@ def is_continuous(record: Record) -> bool:
     return record.hours is not None and not record.yearly and step(record.hours) <= 24
 
 
+def longest_lull(hours: np.ndarray) -> float:
+    """The time between two listed peaks beyond which the list is more likely to have a gap."""
+    return float(max((np.log(len(hours)) + 7) * np.ptp(hours) / len(hours), 1.5 * HOURS_A_YEAR))
+
+
 def steepness_of(record: Record) -> np.ndarray:
     """H/L0 of each reading of a record that has periods, or NaN."""
     assert record.period is not None
@@ -156,7 +161,7 @@ def _peaks(record: Record, years: float | None, separation: float) -> Sample:
         count, span = len(hours), np.ptp(hours) / HOURS_A_YEAR
         sample.years = float(np.ptp(_years(hours)) + 1 if record.yearly else span * (count + 1) / (count - 1))
         sample.steps.append("its length is judged from the dates, as if it had no gaps; --years gives the true one")
-    if (gap := np.diff(hours).max()) > max((np.log(len(hours)) + 7) * np.ptp(hours) / len(hours), 1.5 * HOURS_A_YEAR):
+    if (gap := np.diff(hours).max()) > longest_lull(hours):
         after = stamp(hours[np.diff(hours).argmax()])[:10]
         sample.warnings.append(
             f"no storm is listed for {gap / HOURS_A_YEAR:.1f} years after {after}; a gap would make the rate too low"

@@ -98,21 +98,21 @@ def fit(
     method, seed = choose("method", fold(method).lower(), list(METHODS)), checked(seed, 0.5, FEWEST_SAMPLES, None)[0]
     distribution = distribution and choose("distribution", fold(distribution).lower(), list(DISTRIBUTIONS))
     kind, periods = kind and choose("kind", fold(kind).lower(), list(KINDS)), sorted({*_PERIODS, *return_periods})
-    _within(
+    check_ranges(
         years=(years, 0.1, 1e5),
         storms=(storms, 1, 1e7),
         threshold=(threshold, -40, 90),
         separation=(separation, 0, 8766),
     )
     for period in periods:
-        _within(**{"return-period": (period, 0.01, 1e7)})
+        check_ranges(**{"return-period": (period, 0.01, 1e7)})
     if shape is not None:
         if distribution in (None, "gumbel"):
             raise CaseError("--shape: needs --distribution weibull, gev or gpd")
-        _within(shape=(shape, 0.3, 100) if distribution == "weibull" else (shape, -0.99, 0.99))
+        check_ranges(shape=(shape, 0.3, 100) if distribution == "weibull" else (shape, -0.99, 0.99))
     reading = {"column": column, "wind": wind, "missing": missing, "dates": dates, "direction": direction}
     given = _record(record, **reading, point=point, bad_flags=bad_flags)
-    control = cleaned(given, _texts(keep), _texts(drop))
+    control = cleaned(given, texts(keep), texts(drop))
     read = control.record
 
     selection = Selection(kind or kind_of(read), years, threshold, separation, sector_of(sector, read))
@@ -174,13 +174,15 @@ def fit(
     )
 
 
-def _within(**options: tuple[Any, float, float]) -> None:
+def check_ranges(**options: tuple[Any, float, float]) -> None:
+    """Refuse an option that is given and is not within its two bounds."""
     for name, (value, low, high) in options.items():
         if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
             raise CaseError(f"--{name}: found {value!r}; must be from {low:g} to {high:g}")
 
 
-def _texts(given: Any) -> list[str]:
+def texts(given: Any) -> list[str]:
+    """One value of an option, or several, as a list of words."""
     return [str(item) for item in given] if isinstance(given, Iterable) and not isinstance(given, str) else [str(given)]
 
 

@@ -40,7 +40,8 @@ class Table:
     @cached_property
     def marks(self) -> frozenset[str]:
         """The decimal marks in use. Where no cell shows, semicolons between the cells imply the comma."""
-        return decimal_marks(chain(*self.cells.values())) or frozenset("," * (self.semicolons and self._commas))
+        implied = "," if self.semicolons and self._commas else ""
+        return decimal_marks(chain(*self.cells.values())) or frozenset(implied)
 
     @cached_property
     def _commas(self) -> bool:
@@ -70,7 +71,8 @@ class Table:
             index, more = int(np.argmin(valid)), np.count_nonzero(~valid) - 1
             found = f"{self.arrays[column][index]}" if column in self.arrays else self.cells[column][index]
             found = found.strip()[:80] or "nothing"
-            raise self.fault(index, column, f"found {found}; {allowed}" + f" ({more:,} more like it)" * bool(more))
+            others = f" ({more:,} more like it)" if more else ""
+            raise self.fault(index, column, f"found {found}; {allowed}{others}")
 
     def require_unit(self, column: int, unit: str) -> None:
         """Refuse a column whose heading gives another unit. Nothing is converted."""
@@ -162,7 +164,9 @@ def _is_comment(cells: list[str], width: int, delimiter: str) -> bool:
 
 
 def _misfit(cells: list[str], width: int, delimiter: str) -> str:
-    hint = "; with commas between the cells, write decimals with a point" * (delimiter == "," and len(cells) > width)
+    hint = ""
+    if delimiter == "," and len(cells) > width:
+        hint = "; with commas between the cells, write decimals with a point"
     return f"its {len(cells)} cell(s) do not match the header's {width}: {' | '.join(cells)[:80]!r}{hint}"
 
 

@@ -31,7 +31,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         _, found, place = str(error).rpartition("(at line ")
         line = text.split("\n")[int(place.partition(",")[0]) - 1].strip()[:200] if found else ""
-        raise CaseError(f"{path}: not valid TOML: {error}" + f"\n  {line}" * bool(line)) from None
+        raise CaseError(f"{path}: not valid TOML: {error}" + (f"\n  {line}" if line else "")) from None
     except ValueError as error:
         raise CaseError(f"{path}: {error}") from None
 
@@ -72,6 +72,6 @@ def _repaired(path: Path, text: str) -> str:
 
     parts[::2] = [_COMMA.sub(lambda found: found[1] + decimal(found[2]), _LIST.sub(in_list, part)) for part in code]
     if read:
-        more = f", and {len(read) - 3} more like them" * (len(read) > 3)
+        more = f", and {len(read) - 3} more like them" if len(read) > 3 else ""
         warnings.warn(f"{path}: commas were taken as decimal: {', '.join(read[:3])}{more}", InputWarning, stacklevel=3)
     return "".join(parts)

@@ -117,7 +117,10 @@ def _value(place: str, schema: type[Case], key: str, cell: str, table: Table) ->
             raise CaseError(f"{place}: found {cell!r}, which may be one number or two; write a point, or a space")
         word = word.replace(",", " ") if re.fullmatch(r"[1-9]\d*(,[1-9]\d*){2,}", word) else word
         decimal = "," in table.marks and "." not in word
-        items = re.split(r"\s*;\s*|,?\s+" + "|," * ("." in word or (word[0] == "[" and not decimal)), word.strip("[] "))
+        separators = r"\s*;\s*|,?\s+"
+        if "." in word or (word[0] == "[" and not decimal):
+            separators += "|,"
+        items = re.split(separators, word.strip("[] "))
     if not all(re.fullmatch(r"[-+.,\d\s]+(e[-+]?\d+)?", item) for item in items):
         return _UNSET if word == _UNSET else spelled(schema, key, cell)
     try:

@@ -102,7 +102,7 @@ class BatchResult(Result):
             (
                 f"{r['row']}  {r['name']}",
                 *(cell(r, key) for key in keys),
-                "bad" if r["error"] else "missed" * (not r["converged"]),
+                "bad" if r["error"] else ("" if r["converged"] else "missed"),
             )
             for r in self.records()
         ]
@@ -114,7 +114,7 @@ class BatchResult(Result):
             (f"{r['row']}  {r['name']}", *("" if r[key] is None else str(r[key]) for key in keys))
             for r in self.records()
         ]
-        return [*self.listings(), *[Listing(("Overrides", *keys), rows)] * bool(keys)]
+        return [*self.listings(), Listing(("Overrides", *keys), rows)] if keys else self.listings()
 
     def overridden(self) -> list[str]:
         """The keys that some row sets."""
@@ -252,7 +252,7 @@ def run_rows(
 
 
 def _all_bad(errors: list[dict[str, Any]]) -> CaseError:
-    more = f"\n  and so on: none of the {len(errors):,} rows could run" * (len(errors) > 5)
+    more = f"\n  and so on: none of the {len(errors):,} rows could run" if len(errors) > 5 else ""
     return CaseError("\n".join(item["error"] for item in errors[:5]) + more)
 
 

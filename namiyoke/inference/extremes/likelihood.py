@@ -47,7 +47,8 @@ def maximum_likelihood(peaks: Peaks, distribution: str, shape: float | None, exc
         def excess(value: float) -> float:
             nudged = [path[-1] + np.array([k, 0, -drop * spread]) for k in (0, 0.1, -0.1, 0.4) for drop in (0, 0.5)]
             cost, point = search([*nudged, best], (value, value), exceedance)
-            path.extend([point] * (cost < least + 4 * _DROP))
+            if cost < least + 4 * _DROP:
+                path.append(point)
             return min(cost - least, 100.0) - _DROP
 
         inner = level

@@ -22,6 +22,7 @@ from namiyoke.studies.structure.prepared import year_ends
 
 _GROUPS = 16  # in each round
 _OTHER_SEED = 2**64  # added, so that the two estimators share no random stream
+_SMALL_BUDGET = 25_000  # an eighth of it pays for one round
 MOST_STORMS = 2**22
 _KNOTS = 64  # the most years at which the share is worked out; it is smooth between them
 
@@ -50,10 +51,10 @@ class Parts(NamedTuple):
 
 
 def estimate(prepared: PreparedCaisson, seed: int, stop: Stop) -> Parts:
-    """Sliding may spend a quarter of the budget, and the union an eighth."""
+    """Sliding may spend a quarter of the budget, and the union an eighth. Together they take 5,000 or more."""
     first = replace(stop.part(0, 2), budget=min(stop.budget // 4, MOST_STORMS))
     sliding = prepared.sliding or adapted(prepared.section, seed, first)
-    most = stop.budget if prepared.sliding else max(stop.budget - sliding.risk.storms - stop.budget // 8, 2)
+    most = stop.budget if prepared.sliding else max(stop.budget - sliding.risk.storms - stop.budget // 8, stop.budget // 2)
     sudden = prepared.estimates(seed + _OTHER_SEED, replace(stop.part(1, 2), budget=most))
     counts, slides = year_ends(prepared.case)[1], sliding.risk.exceedance[-1]
     suddenly = failed_within(sudden.first_failures, counts, prepared.case.storms)
@@ -61,8 +62,9 @@ def estimate(prepared: PreparedCaisson, seed: int, stop: Stop) -> Parts:
 
     knots = counts[np.unique(np.linspace(0, len(counts) - 1, _KNOTS).round().astype(int))]
     alone, in_all, spent = np.zeros((0, len(knots))), np.zeros(0), 0
+    groups = _GROUPS if stop.budget >= _SMALL_BUDGET else _GROUPS // 4
     while True:
-        drawn = SlidingAlone.drawn(prepared, sliding, _GROUPS, generator(seed, Stream.SECOND_STAGE, len(in_all)))
+        drawn = SlidingAlone.drawn(prepared, sliding, groups, generator(seed, Stream.SECOND_STAGE, len(in_all)))
         more = drawn.within(prepared, knots)
         alone, in_all, spent = np.vstack([alone, more[0]]), np.append(in_all, more[1]), spent + drawn.samples
         shares, errors = (np.interp(counts, knots, part) for part in _ratios(alone, in_all))

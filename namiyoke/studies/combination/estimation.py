@@ -123,12 +123,13 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> Combination
     elif abs(check.value - 1 / case.return_period) > 6 * check.std_error:
         reason = f"sampling gives the return value a probability of {check.value:.3g}, not 1/{case.return_period:g}"
     edge = "the joint density is greatest where a marginal ends, or is level, so the most likely pair is no peak"
+    exact_rho = float(np.asarray(actions.joint.normal_correlation)[0, 1])
+    by_quadrature = "the simplified rule's ρ′ is by quadrature, not by Liu and Der Kiureghian's formula for Weibulls"
     return CombinationResult(
         **provenance(case, method, seed, stop, drawn, reason),
         **pairs,
-        warnings=(edge,) * bool(not peaked or scores["most_likely"].min() < -_EDGE),
-        steps=("the simplified rule's ρ′ is by quadrature, not by Liu and Der Kiureghian's formula for Weibulls",)
-        * bool(rho == (exact_rho := float(np.asarray(actions.joint.normal_correlation)[0, 1])) != 0),
+        warnings=(edge,) if not peaked or scores["most_likely"].min() < -_EDGE else (),
+        steps=(by_quadrature,) if rho == exact_rho != 0 else (),
         normal_correlation=exact_rho,
         return_value=level,
         simplified_correlation=float(rho),

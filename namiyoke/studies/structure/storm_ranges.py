@@ -14,6 +14,7 @@ from namiyoke.studies.validity import range_words
 
 _MUCH = 0.25  # of a mode's risk
 _FAILURES, _MOST_CHUNKS = 150, 64  # that many failures give such a share to 0.04
+_NO_RISK = 1e-9  # a mode below this probability is reached only in storms that cannot be
 FREEBOARD = "relative_freeboard"
 
 
@@ -67,7 +68,7 @@ def _failing_storms(prepared: Prepared, found: Estimates, effect: int, seed: int
     if proposal.scenarios:
         simulator = sampled_for(simulator, effect)
     points, weights = [], np.zeros(0)
-    for _ in range(_MOST_CHUNKS if found.exceedance[index].value else 0):
+    for _ in range(_MOST_CHUNKS if found.exceedance[index].value > _NO_RISK else 0):
         lives = proposal.draw(simulator, rng, simulator.chunk)
         totals, worst, _ = simulator(lives, simulator.few if simulator is prepared.simulator else None)
         failed = np.flatnonzero(totals[:, effect] > limit)

@@ -123,10 +123,12 @@ class FitResult(Result):
         """The same, to paste into a case file."""
         rounded = {key: float(f"{x:.5g}") if isinstance(x, float) else x for key, x in self.waves.items()}
         lines = ["[waves]", *(f"{key} = {json.dumps(value)}" for key, value in rounded.items())]
-        return "\n".join(lines + ["# add the 50-year wave's period, or a steepness"] * (self.steepness is None))
+        if self.steepness is None:
+            lines.append("# add the 50-year wave's period, or a steepness")
+        return "\n".join(lines)
 
     def heading(self) -> list[str]:
-        censored = f", the highest of {self.storms:g}" * (self.storms > len(self.peaks))
+        censored = f", the highest of {self.storms:g}" if self.storms > len(self.peaks) else ""
         lines = [
             f"{len(self.peaks):,} {_KINDS[self.kind]}{censored} in {self.years:.4g} years, by the method {self.method}"
         ]

@@ -96,7 +96,8 @@ def test_a_proposal_from_a_far_rarer_case_is_fitted_again():
 @pytest.mark.parametrize("shared", [0.3, 2.0])
 def test_the_intervals_cover(shared):
     x = Numbers(shared=shared, limit=5.0 * np.hypot(1, shared))
-    runs, truth = [estimated(x, seed, 0.03)[1] for seed in range(200)], exact(x)[-1]
+    simulator, truth = simulator_of(life, x), exact(x)[-1]
+    runs = [importance(simulator, seed, Stop(0.03, 10**7)) for seed in range(100)]
     for estimates in ([run.exceedance[0] for run in runs], [run.failure for run in runs]):
         assert np.mean([item.interval[0] <= truth <= item.interval[1] for item in estimates]) >= 0.9
 

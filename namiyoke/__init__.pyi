@@ -70,6 +70,7 @@ from .sampling.quasi_monte_carlo import quasi_monte_carlo as quasi_monte_carlo
 from .sampling.result import SamplingResult as SamplingResult
 from .sampling.subset import subset_simulation as subset_simulation
 from .studies.armor.result import ArmorResult as ArmorResult
+from .studies.caisson.result import CaissonResult as CaissonResult
 from .studies.cases import example as example
 from .studies.cases import examples as examples
 from .studies.cases import load_case as load_case
@@ -79,6 +80,7 @@ from .studies.generic.survey import Survey as Survey
 from .studies.observations import Column as Column
 from .studies.reef.result import ReefResult as ReefResult
 from .studies.registry import register as register
+from .studies.rubble.result import RubbleResult as RubbleResult
 from .studies.sliding.partial_factors import FactorsResult as FactorsResult
 from .studies.sliding.partial_factors import partial_factors as partial_factors
 from .studies.sliding.result import SlidingResult as SlidingResult

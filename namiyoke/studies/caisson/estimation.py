@@ -54,7 +54,9 @@ def estimate(prepared: PreparedCaisson, seed: int, stop: Stop) -> Parts:
     """Sliding may spend a quarter of the budget, and the union an eighth. Together they take 5,000 or more."""
     first = replace(stop.part(0, 2), budget=min(stop.budget // 4, MOST_STORMS))
     sliding = prepared.sliding or adapted(prepared.section, seed, first)
-    most = stop.budget if prepared.sliding else max(stop.budget - sliding.risk.storms - stop.budget // 8, stop.budget // 2)
+    most = (
+        stop.budget if prepared.sliding else max(stop.budget - sliding.risk.storms - stop.budget // 8, stop.budget // 2)
+    )
     sudden = prepared.estimates(seed + _OTHER_SEED, replace(stop.part(1, 2), budget=most))
     counts, slides = year_ends(prepared.case)[1], sliding.risk.exceedance[-1]
     suddenly = failed_within(sudden.first_failures, counts, prepared.case.storms)

@@ -6,8 +6,9 @@ from typing import Any
 
 from namiyoke.runtime.stopping import Stop
 from namiyoke.sampling.lifetime.shared_proposal import from_proposal, shared_proposal
-from namiyoke.studies.averaging import Averaging, Solver, Task
-from namiyoke.studies.structure.prepared import Prepared
+from namiyoke.studies.averaging import Averaging, Draws, Solver, Task
+from namiyoke.studies.structure.prepared import Prepared, year_ends
+from namiyoke.studies.structure.result import whole_life
 from namiyoke.studies.study import Study
 
 LIFETIMES = 4096
@@ -33,6 +34,11 @@ class StructureAveraging(Averaging):
             return plain.solve(replace(prepared, **own), seed, stop)
 
         return Solver(solve, budget, is_nearly_linear=is_of_overtopping(task))
+
+    def completed(self, prepared: Any, draws: Draws, result: Any, seed: int, stop: Stop) -> Any:
+        """Each mean has an error of its own, so they are made to agree again."""
+        years = year_ends(prepared.case)[0]
+        return replace(result, **whole_life(result.failure_probability, result.modes.values(), result.by_year, years))
 
 
 def is_of_overtopping(task: Task) -> bool:

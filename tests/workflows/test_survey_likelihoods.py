@@ -19,7 +19,7 @@ from namiyoke.models.observed.priors import Prior
 from namiyoke.runtime.streams import stream_key
 from namiyoke.studies.sliding.calibration import class_edges
 from namiyoke.studies.sliding.wave_by_wave import storm_sliding, storms_at
-from namiyoke.workflows.calibration.sampling import fit
+from namiyoke.workflows.calibration.sampling import fit, fits_without
 from namiyoke.workflows.run import prepare
 
 slow, whole = pytest.mark.slow, pytest.mark.whole
@@ -73,26 +73,26 @@ def test_the_armours_likelihood_over_unseen_storms(numbers, start, resolution, h
     assert np.abs(below - simulated).max() < (0.03 if height_error else 0.012)
 
 
-def ranks(count, **settings):
+def ranks(count):
     """Simulation-based calibration, with a survey after every fourth storm."""
     means, variance, found = np.array([2.32, 1.33, 0.36]), np.log1p(np.square([0.25, 0.25, 0.6])), []
-    tables = case("armor", calibration={"resolution": 1e-4, **settings})
+    tables = case("armor", calibration={"resolution": 1e-4})
     for seed in range(count):
         rng = np.random.default_rng(seed)
         truth = rng.lognormal(np.log(means) - variance / 2, np.sqrt(variance))
         ready = evidence(
             tables, synthetic.now_and_then(synthetic.armor_surveys(rng, *truth, sections=6, storms=16, digits=4))
         )
-        posterior = fit(ready, seed, Effort(2, 300, 300)).posterior
-        found.append([np.mean(posterior.draws(name) < value) for name, value in zip(TRUTH, truth, strict=True)])
+        (draws,) = fits_without(ready, [np.ones(len(ready.rows), bool)], seed, Effort(2, 256, 600))  # one short chain
+        found.append([np.mean(draws[name] < value) for name, value in zip(TRUTH, truth, strict=True)])
     return np.array(found)
 
 
-@pytest.mark.parametrize("count", [pytest.param(200, marks=slow)])
-def test_simulation_based_calibration_with_a_survey_after_every_fourth_storm(count):
-    found = ranks(count)
+@slow
+def test_simulation_based_calibration_with_a_survey_after_every_fourth_storm():
+    found = ranks(200)
     p_values = [stats.kstest(column, "uniform").pvalue for column in (*found.T, *np.abs(2 * found - 1).T)]
-    print(count, np.round(p_values, 3), np.mean(np.abs(found - 0.5) < 0.475, axis=0))
+    print(np.round(p_values, 3), np.mean(np.abs(found - 0.5) < 0.475, axis=0))
     assert min(p_values) > 0.01 / len(p_values)
 
 
@@ -157,7 +157,9 @@ def test_the_sliding_likelihood_over_unseen_storms_against_every_wave(once):
     found = evidence(tables, rows)
     scores = {"sand": -1.0, "friction": -1.0, "wave_accuracy": 0.7, "force_accuracy": 1.0}
     own = np.array([[score for name, score in scores.items() if name in once]])
-    chances = np.exp(log_likelihood(found, friction_bias=1.06, force_bias=0.91, _own=own))
+    chances, *around = (
+        np.exp(log_likelihood(found, friction_bias=1.06, force_bias=0.91 * k, _own=own)) for k in (1, 0.98, 1.02)
+    )
 
     breakwater, total = prepare(ny.load_case(case())).breakwater, 0.0
     for index, height in enumerate(heights):
@@ -167,11 +169,10 @@ def test_the_sliding_likelihood_over_unseen_storms_against_every_wave(once):
         force = (0.91 * 1.19, 0.0) if "force_accuracy" in once else (0.91, 0.91 * 0.19)
         total = total + sliding_in(breakwater, height, 0.3, u, force, index)
     edges = class_edges(0.01, 1e-3)[1:]
-    for chance, value in zip(chances, seen, strict=True):
+    for chance, bounds, value in zip(chances, np.sort(around, axis=0).T, seen, strict=True):
         happened = np.searchsorted(edges, total) == np.searchsorted(edges, value)
-        print(once, chance, happened.mean())
-        if len(once) > 1:  # an own weight or wave accuracy acts as a change of the force, which is not exact
-            assert chance == pytest.approx(happened.mean(), rel=0.1, abs=4 * stats.sem(happened))
+        if "wave_accuracy" in once:  # it acts as a change of the force, which is good to 2% of that
+            assert bounds[0] - 3 * stats.sem(happened) < happened.mean() < bounds[1] + 3 * stats.sem(happened)
         else:
             assert_near_a_share(chance, happened)
 

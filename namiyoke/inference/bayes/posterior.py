@@ -132,7 +132,7 @@ class Posterior:
 
     def __repr__(self) -> str:
         lines = [
-            f"  {name:<24}{p.mean:.4g} ± {p.sd:.2g}  R-hat {p.r_hat:.3f}  ESS {p.ess:.0f}"
+            f"  {name:<23} {p.mean:.4g} ± {p.sd:.2g}  R-hat {p.r_hat:.3f}  ESS {p.ess:.0f}"
             for name, p in self.parameters.items()
         ]
         return "\n".join([f"Posterior, {self.divergences} divergence(s)", *lines[:30], self.reason]).rstrip()

@@ -10,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax import Array
+from numpyro.handlers import block
 
 from namiyoke.arrays import Real
 from namiyoke.models.factors import FLOOR, Factor
 from namiyoke.models.observed.priors import Prior, parameters
 from namiyoke.models.observed.structures import OWN_VALUE, own_scores
+from namiyoke.probability.standard_space import HANDLERS
 
 BIASES = {"friction_bias": "friction", "force_bias": "force_accuracy"}
 """The parameters, and the factor whose bias each is."""
@@ -201,7 +203,8 @@ class WithOwnFactors:
         usual = {name: factors[name] for name in BIASES.values()}
         if usual.keys() == factors.keys():
             return 1.0
-        return jax.vmap(self.load)(self.greatest, factors) / jax.vmap(self.load)(self.greatest, usual)
+        with HANDLERS, block():  # the storm's sites are not this model's
+            return jax.vmap(self.load)(self.greatest, factors) / jax.vmap(self.load)(self.greatest, usual)
 
 
 def _biases(storms: Storms) -> dict[str, Array]:

@@ -8,12 +8,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import case_keys
 import pandas as pd
 import pytest
 
-from namiyoke.cases.schema import value_keys
+import namiyoke
 from namiyoke.studies import BUILT_IN
-from namiyoke.studies.registry import schema_named
 
 whole = pytest.mark.whole
 ROOT = Path(__file__).parent.parent
@@ -108,10 +108,17 @@ def test_the_readme_and_then_a_wheel_and_a_git_install(tmp_path):
 
 
 @pytest.mark.parametrize("study", BUILT_IN)
-def test_every_key_is_in_the_manual_or_the_template(study):
-    template = (ROOT / "namiyoke" / "studies" / study / "template.toml").read_text("utf-8")
-    words = set(re.findall(r"\w+", template + "".join(page.read_text("utf-8") for page in PAGES)))
-    assert [key for key in value_keys(schema_named(study)) if not set(key.split(".")) <= words] == []
+def test_every_key_has_its_meaning_in_the_reference(study):
+    assert [key for key, meaning in case_keys.meanings(study).items() if not meaning] == []
+
+
+def test_the_reference_has_a_default_that_an_outer_table_sets():
+    assert "| `uncertainty.friction.bias` | `1.06` |" in case_keys.page("sliding")
+    assert "| `site.depth` | required | m | ≥&nbsp;0.01, ≤&nbsp;10000 |" in case_keys.page("sliding")
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {namiyoke.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *PAGES], ids=name_of)

@@ -141,10 +141,15 @@ class Case(Table):
 
 
 class Factor(Table):
-    """A normal multiplier on a nominal value: its mean, and its scatter as `cov` (of the mean) or `std`.
+    """A random factor of a case: a normal multiplier on a nominal value.
 
-    It is `drawn` anew in each "storm", or "once" for a structure's whole life. The model's site must have the name of
-    the factor's key.
+    The model's site must have the name of the factor's key.
+
+    Args:
+        bias: Its mean.
+        cov: Its standard deviation over its mean. Give this or `std`.
+        std: Its standard deviation.
+        drawn: Anew in each "storm", or "once" for a structure's whole life.
     """
 
     bias: Annotated[float, Field(ge=0.05, le=20)]

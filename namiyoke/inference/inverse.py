@@ -81,9 +81,22 @@ def inverse_form(problems: Problems, *, beta: Targets, start: Any, bounds: Any =
 def optimize_design(
     cost: Callable[[Any], Any], problems: Problems, *, beta: Targets, start: Any, bounds: Any = None
 ) -> DesignSolution:
-    """The design of least `cost` at which each problem's reliability index is at least its `beta`.
+    """Reliability-based design optimisation: the cheapest design whose reliability indices all reach their targets.
 
-    It is a local search from `start`, with exact gradients of both. The arguments are as for `inverse_form`.
+    It is a local search by sequential quadratic programming, with exact gradients of the cost and of FORM's β.
+
+    Args:
+        cost: A JAX function from the design to one number.
+        problems: A function from the design to its problem, or to several in a list or a dictionary.
+        beta: The least reliability index: one for all, or one for each problem.
+        start: A number, an array or a dictionary of them.
+        bounds: A pair (low, high), or a dictionary of pairs for some of the keys; None is no bound.
+
+    Returns:
+        The design, which is NaN if a target is missed, with its cost and FORM's result for each problem.
+
+    References:
+        Enevoldsen and Sørensen (1994), Structural Safety 15(3), 169-196.
     """
     space = _Space(problems, beta, start, bounds)
     priced = jax.jit(jax.value_and_grad(lambda x: jnp.asarray(cost(space.design(x)), float)))

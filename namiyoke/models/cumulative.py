@@ -28,10 +28,17 @@ def cumulative(limit: Real, smoothing: Real, *, shared: int, clipped: bool) -> A
 
 
 def toy(section: str, *, smoothing: float = 0.0) -> Problem:
-    """The toy problem of `section` "3.1", "3.2", "3.3" or "3.4". Each fails with a probability near 0.007.
+    """One of Nagao's four toy problems of a cumulative load. Each fails with a probability near 0.007.
 
-    The last two clip each term at 0, so they are flat at the origin. A `smoothing` above 0, in the units of the load,
-    gives a nearby problem with a slope everywhere.
+    Args:
+        section: "3.1", "3.2", "3.3" or "3.4". The last two clip each term at 0, so they are flat at the origin.
+        smoothing: Above 0, in the units of the load, it gives a nearby problem with a slope everywhere.
+
+    Returns:
+        The problem, for any method.
+
+    References:
+        Nagao (2009), section 3.
     """
     if section not in TOYS:
         raise ValueError(f"section must be one of {', '.join(map(repr, TOYS))}; got {section!r}")

@@ -13,7 +13,14 @@ from namiyoke.probability.pytrees import OrderedFields
 
 
 class Normal(OrderedFields, dist.Normal):
-    """From `mean` and `std`. NumPyro's `LocScaleReparam` gives them by its own names, `loc` and `scale`."""
+    """The normal distribution.
+
+    Args:
+        mean: Its mean.
+        std: Its standard deviation.
+        loc: The mean, by the name that NumPyro's `LocScaleReparam` gives it.
+        scale: The standard deviation, likewise.
+    """
 
     def __init__(
         self, *, mean: Real | None = None, std: Real | None = None, loc: Real | None = None, scale: Real | None = None
@@ -22,7 +29,14 @@ class Normal(OrderedFields, dist.Normal):
 
 
 class LogNormal(OrderedFields, dist.LogNormal):
-    """From the `log_mean` and `log_std` of the logarithm, or the `mean` and `std` of the variable itself."""
+    """The lognormal distribution. Give `log_mean` and `log_std`, or `mean` and `std`.
+
+    Args:
+        log_mean: The mean of the logarithm.
+        log_std: The standard deviation of the logarithm.
+        mean: Of the variable itself.
+        std: Its standard deviation.
+    """
 
     def __init__(
         self,
@@ -41,9 +55,16 @@ class LogNormal(OrderedFields, dist.LogNormal):
 
 
 class Gumbel(OrderedFields, dist.Gumbel):
-    """For maxima: F(x) = exp(−exp(−(x − location)/scale)). Or give `mean` and `std`.
+    """The Gumbel distribution of maxima: F(x) = exp(−exp(−(x − location)/scale)).
 
-    NumPyro's `LocScaleReparam` gives the location by its own name, `loc`.
+    Give `location` and `scale`, or `mean` and `std`.
+
+    Args:
+        location: Its mode.
+        scale: √6/π times its standard deviation.
+        mean: Of the variable itself.
+        std: Its standard deviation.
+        loc: The location, by the name that NumPyro's `LocScaleReparam` gives it.
     """
 
     def __init__(
@@ -67,7 +88,14 @@ class Gumbel(OrderedFields, dist.Gumbel):
 
 
 class Uniform(OrderedFields, dist.Uniform):
-    """From `low` and `high`, or `mean` and `std`."""
+    """The uniform distribution. Give `low` and `high`, or `mean` and `std`.
+
+    Args:
+        low: The least value.
+        high: The greatest.
+        mean: Of the variable itself.
+        std: Its standard deviation.
+    """
 
     def __init__(
         self, *, low: Real | None = None, high: Real | None = None, mean: Real | None = None, std: Real | None = None
@@ -80,7 +108,12 @@ class Uniform(OrderedFields, dist.Uniform):
 
 
 class Exponential(OrderedFields, dist.Exponential):
-    """From `rate`, or from `mean`, which is also the standard deviation."""
+    """The exponential distribution: F(x) = 1 − exp(−rate·x). Give one of its two arguments.
+
+    Args:
+        rate: One over the mean.
+        mean: It is also the standard deviation.
+    """
 
     def __init__(self, *, rate: Real | None = None, mean: Real | None = None) -> None:
         if (rate is None) == (mean is None):
@@ -89,7 +122,14 @@ class Exponential(OrderedFields, dist.Exponential):
 
 
 class Gamma(OrderedFields, dist.Gamma):
-    """From `shape` and `scale`, or `mean` and `std`."""
+    """The gamma distribution. Give `shape` and `scale`, or `mean` and `std`.
+
+    Args:
+        shape: k, of the density x^(k − 1)·exp(−x/scale).
+        scale: One over NumPyro's rate.
+        mean: Of the variable itself.
+        std: Its standard deviation.
+    """
 
     def __init__(
         self, *, shape: Real | None = None, scale: Real | None = None, mean: Real | None = None, std: Real | None = None
@@ -101,7 +141,14 @@ class Gamma(OrderedFields, dist.Gamma):
 
 
 class Beta(OrderedFields, dist.Beta):
-    """On (0, 1), from the exponents `a` and `b` of x^(a − 1)·(1 − x)^(b − 1), or `mean` and `std`."""
+    """The beta distribution on (0, 1). Give `a` and `b`, or `mean` and `std`.
+
+    Args:
+        a: Of the density x^(a − 1)·(1 − x)^(b − 1).
+        b: Likewise.
+        mean: Of the variable itself.
+        std: Its standard deviation.
+    """
 
     def __init__(
         self, *, a: Real | None = None, b: Real | None = None, mean: Real | None = None, std: Real | None = None

@@ -98,10 +98,16 @@ def _weibull_from_moments(mean: Array, std: Array) -> tuple[Array, Array]:
 
 
 class Weibull(Marginal):
-    """F(x) = 1 − exp(−((x − location)/scale)^shape).
+    """The three-parameter Weibull distribution: F(x) = 1 − exp(−((x − location)/scale)^shape).
 
-    Give `shape` and `scale`, or `mean` and `std`; `location` is 0 by default. With `shape`, `mean` and `std`, the
-    location follows. The shape is stored as `shape_parameter`, for `shape` is a method of NumPyro's.
+    Give `shape` and `scale`, or `mean` and `std`. With `shape`, `mean` and `std`, the location follows.
+
+    Args:
+        shape: A smaller one is a longer tail. It is kept as `shape_parameter`, for `shape` is a method of NumPyro's.
+        scale: In the variable's unit.
+        location: Its least value; 0 by default.
+        mean: Of the variable itself.
+        std: Its standard deviation.
     """
 
     arg_constraints: ClassVar = {
@@ -181,7 +187,14 @@ def _by_moments(unit_moments: Any) -> Any:
 
 
 class Rayleigh(Marginal):
-    """F(x) = 1 − exp(−(x − location)²/(2·scale²)), from `scale` and `location` (default 0), or `mean` and `std`."""
+    """The Rayleigh distribution: F(x) = 1 − exp(−(x − location)²/(2·scale²)). Give `scale`, or `mean` and `std`.
+
+    Args:
+        scale: The mode's distance from the location.
+        location: Its least value; 0 by default.
+        mean: Of the variable itself.
+        std: Its standard deviation.
+    """
 
     arg_constraints: ClassVar = {"scale": constraints.positive, "location": constraints.real}
     reparametrized_params: ClassVar = ["scale", "location"]
@@ -277,10 +290,17 @@ def reduced_gumbel(u: Real) -> Array:
 
 
 class GEV(_Extreme):
-    """F(x) = exp(−(1 + shape·(x − location)/scale)^(−1/shape)). A positive shape is a heavy tail (SciPy's c is −shape).
+    """The generalised extreme-value distribution: F(x) = exp(−(1 + shape·(x − location)/scale)^(−1/shape)).
 
-    Give `shape` with `scale` and `location` (default 0), or with `mean` and `std`. The end of the support moves with
-    the shape, so NumPyro is told that it is the real line, and `log_prob` is −∞ beyond the end.
+    Give `shape` with `scale`, or with `mean` and `std`. The end of the support moves with the shape, so NumPyro is told
+    that it is the real line, and `log_prob` is −∞ beyond the end.
+
+    Args:
+        shape: ξ. A positive one is a heavy tail, and 0 is Gumbel. SciPy's c is −ξ.
+        scale: In the variable's unit.
+        location: 0 by default.
+        mean: Of the variable itself.
+        std: Its standard deviation.
     """
 
     support = constraints.real
@@ -314,9 +334,16 @@ class GEV(_Extreme):
 
 
 class GeneralizedPareto(_Extreme):
-    """F(x) = 1 − (1 + shape·(x − location)/scale)^(−1/shape) above the threshold `location`.
+    """The generalised Pareto distribution: F(x) = 1 − (1 + shape·(x − location)/scale)^(−1/shape).
 
-    Give `shape` with `scale` and `location` (default 0), or with `mean` and `std`. A negative shape bounds it above.
+    Give `shape` with `scale`, or with `mean` and `std`.
+
+    Args:
+        shape: ξ. A positive one is a heavy tail, and a negative one bounds it above.
+        scale: In the variable's unit.
+        location: The threshold; 0 by default.
+        mean: Of the variable itself.
+        std: Its standard deviation.
     """
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
@@ -349,7 +376,16 @@ def extreme_law(name: str, shape: Real, scale: Real, location: Real) -> Marginal
 
 
 class Arcsine(Marginal):
-    """A sinusoid between `low` and `high` at a uniform phase, such as the tide. Or give `mean` and `std`."""
+    """The arcsine distribution: a sinusoid at a uniform phase, such as the tide.
+
+    Give `low` and `high`, or `mean` and `std`.
+
+    Args:
+        low: The least value.
+        high: The greatest.
+        mean: Of the variable itself.
+        std: Its standard deviation.
+    """
 
     arg_constraints: ClassVar = {"low": constraints.real, "width": constraints.positive}
     reparametrized_params: ClassVar = ["low", "width"]

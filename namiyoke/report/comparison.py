@@ -18,9 +18,13 @@ _PER_RUN = ("estimate", "std_error", "trace")
 
 
 def plot_comparison(dataset: xr.Dataset) -> "Figure":
-    """Convergence traces, and the error against the work and against the time, for the result of `compare`.
+    """Draw each sampler's convergence, and its error against the work and against the time.
 
-    There is a row of panels for each limit, up to eight; select others with `dataset.sel`.
+    Args:
+        dataset: From `compare`.
+
+    Returns:
+        A Matplotlib figure with a row of panels for each limit, up to eight; select others with `dataset.sel`.
     """
     from namiyoke.plotting.style import literal, log_scale, panels, series
 

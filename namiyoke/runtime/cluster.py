@@ -31,11 +31,14 @@ _LOG = logging.getLogger("namiyoke")
 
 @contextmanager
 def cluster(where: Any = "local") -> Iterator[Any]:
-    """Within it, work runs on Dask, and gives the same numbers. It yields the Dask client.
+    """Within it, work runs on Dask, and gives the same numbers.
 
     Args:
         where: "local", for one worker a core or a GPU, which listens on loopback only; a scheduler's address; or a
             Dask client or cluster of your own, which is left open.
+
+    Yields:
+        The Dask client.
 
     Raises:
         CaseError: If the cluster cannot be reached, or its scheduler or every one of its workers is lost.

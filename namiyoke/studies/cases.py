@@ -22,7 +22,17 @@ CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
 
 
 def load_case(source: CaseSource) -> Any:
-    """Read and validate a case. Raises `CaseError` with one line for each fault."""
+    """Read and validate a case.
+
+    Args:
+        source: The path of a case file, its tables as a dictionary, or a loaded case.
+
+    Returns:
+        The case, frozen, with its tables as attributes. Its `to_dict` has every default filled in.
+
+    Raises:
+        CaseError: With one line for each fault.
+    """
     return source if isinstance(source, Case) else validated(*case_tables(source))
 
 
@@ -58,12 +68,23 @@ def schema_of(tables: Mapping[str, Any], label: str) -> type[Case]:
 
 
 def examples() -> list[str]:
-    """The names of the cases that ship with the package."""
+    """List the cases that ship with the package: the 18 breakwaters of Nagao (2009).
+
+    Returns:
+        Their names, for `example`.
+    """
     return sorted(path.stem for path in _EXAMPLES.glob("*.toml"))
 
 
 def example(name: str) -> Path:
-    """The case file of one of the `examples`."""
+    """Find a case that ships with the package.
+
+    Args:
+        name: One of the `examples`, such as "nagao-01".
+
+    Returns:
+        The path of its case file.
+    """
     return _EXAMPLES / f"{choose('example', name, examples())}.toml"
 
 

@@ -79,11 +79,25 @@ def lifetime_sum(
     points: int = Rule.points,
     refine: bool = True,
 ) -> tuple[Exceedance, ...]:
-    """How likely the sum of `years` independent amounts, each distributed as the `sample`, is to pass each limit.
+    """The second stage of the two-stage method: the probability that a sum of independent amounts passes a limit.
 
-    The sample is regrouped into `classes` of equal probability. Each number of positive years that is at least as
-    likely as `cutoff` is summed at `points` Sobol points. With `refine`, those three are made finer until their errors
-    are small beside the sample's, as far as memory allows. The standard error includes all four errors.
+    The number of years whose amount is not zero is binomial. Each likely number is summed at Sobol points.
+
+    Args:
+        sample: Of one year's amount, with its importance weights.
+        years: How many amounts are summed. A fraction is the probability of one more.
+        limits: Of the sum.
+        seed: Of the Sobol points' scramblings.
+        classes: Of equal probability, into which the sample is regrouped.
+        cutoff: A number of positive years that is less likely than this is left out.
+        points: The Sobol points.
+        refine: Make those three finer until their errors are small beside the sample's, as far as memory allows.
+
+    Returns:
+        An estimate for each limit. Its standard error includes all four errors.
+
+    References:
+        Nagao (2009).
     """
     listed = np.ravel(np.asarray(limits, float)).tolist()
     if not sample.count:

@@ -108,9 +108,20 @@ class FactorsResult(Result):
 
 
 def partial_factors(sites: Iterable[CaseSource] | str | os.PathLike[str], *, beta: float = 2.4) -> FactorsResult:
-    """Fit factors on the friction, the weight, the wave height and the force, for sliding under the 50-year wave.
+    """Code calibration: fit one set of partial factors against sliding to a family of caissons.
 
-    `sites` are sliding cases, or the path of a CSV table with one a row. The widths that they give are ignored.
+    The factors are on the friction, the weight, the wave height and the force under the 50-year wave. They are fitted
+    by least squares, so that each site's width has a FORM index near the target.
+
+    Args:
+        sites: Sliding cases, or the path of a table with one a row. The widths that they give are ignored.
+        beta: The target reliability index.
+
+    Returns:
+        The factors, and each site's width and β under them and under its safety factor.
+
+    References:
+        Ditlevsen and Madsen (1996), Structural Reliability Methods.
     """
     if isinstance(beta, bool) or not isinstance(beta, int | float) or not 0 < beta <= 6:
         raise CaseError(f"beta: found {beta!r}; must be above 0 and at most 6")

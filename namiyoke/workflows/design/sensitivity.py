@@ -86,10 +86,23 @@ def sensitivity(
     design_points: bool = True,
     progress: Progress | None = None,
 ) -> SensitivityResult:
-    """Differentiate each lifetime risk of a case with respect to all its inputs.
+    """Differentiate each lifetime risk of a case in all its inputs, pathwise and on common random numbers.
 
-    The width, the crest and the mass are inputs like any other: a section that the case sizes is not sized again. A
-    finer `target_cov` also makes the derivatives finer. A sliding case also gets its `design_points`.
+    The width, the crest and the mass are inputs like any other: a section that the case sizes is not sized again.
+
+    Args:
+        case: As in `run`.
+        seed: The same seed gives the same result.
+        target_cov: Of each risk. A finer one also makes the derivatives finer.
+        design_points: Whether a sliding case also gets the storm that most likely passes each limit.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        Each risk, with its derivative and its elasticity in each input, as estimates.
+
+    References:
+        Asmussen and Glynn (2007), Stochastic Simulation.
+        Hong and Liu (2010), Operations Research 58(2), 357-370.
     """
     loaded = load_case(case)
     method, budget = next(iter(study_of(loaded).methods(loaded).items()))

@@ -91,6 +91,10 @@ nav:
           - how-to/surveys.md
       - Research:
           - how-to/own-model.md
+          - how-to/black-box.md
+          - how-to/variables.md
+          - how-to/observations.md
+          - how-to/sobol-indices.md
           - how-to/choose-a-method.md
           - how-to/own-sampler.md
           - how-to/own-study.md
@@ -121,6 +125,8 @@ nav:
           - theory/cross-entropy.md
           - theory/subset-simulation.md
           - theory/automatic.md
+          - theory/conditional.md
+          - theory/sobol-indices.md
       - Lifetimes and design:
           - theory/lifetimes.md
           - theory/conditional-monte-carlo.md

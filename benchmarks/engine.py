@@ -18,7 +18,7 @@ import namiyoke as ny
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from hard_problems import many_margins, oscillator
-from problems import BENCHMARKS, benchmark
+from problems import BENCHMARKS, as_black_box, benchmark
 
 RP8 = BENCHMARKS["RP8"]
 SHIFTS = np.linspace(-50, 50, 1000)
@@ -151,6 +151,7 @@ def calls_to_two_percent(names: Iterable[str] = BENCHMARKS, seeds: int = 5) -> N
     print()
     table("Problem", "pf", "`failure_probability`", "our best", "OpenTURNS' best", "OpenTURNS wrong or failed")
     methods = (ny.failure_probability, ny.importance_sampling, ny.line_sampling, ny.cross_entropy, ny.quasi_monte_carlo)
+    spent = []
     for name in names:
         entry = BENCHMARKS[name]
         problem, truth = benchmark(name), entry["pf"]
@@ -179,6 +180,21 @@ def calls_to_two_percent(names: Iterable[str] = BENCHMARKS, seeds: int = 5) -> N
         }
         wrong = ", ".join(label for label, calls in theirs.items() if np.isnan(calls))
         row(name, f"{truth:.2g}", f"{ours['failure_probability']:,.0f}", _best(ours), _best(theirs), wrong)
+        spent.append(ours["failure_probability"])
+    row("geometric mean", "", f"{np.exp(np.log(spent).mean()):,.0f}", "", "", "")
+
+
+def black_box_calls(names: Iterable[str] = BENCHMARKS) -> None:
+    """Each margin as one NumPy function of all its variables, whose runs are counted."""
+    print()
+    table("As a black box", "Variables", "`form`", "`failure_probability`")
+    for name in names:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ny.ValidityWarning)
+            found = ny.form(problem := as_black_box(name))
+            assert abs(found.beta - ny.form(benchmark(name)).beta) < 1e-3
+        calls = ny.failure_probability(as_black_box(name), target_cov=peer.TARGET).calls
+        row(name, problem.dimension, found.calls, f"{calls:,}")
 
 
 def _best(costs: dict[str, float]) -> str:
@@ -198,3 +214,4 @@ if __name__ == "__main__":
     many_design_points()
     if "--speed-only" not in sys.argv:
         calls_to_two_percent()
+        black_box_calls()

@@ -38,6 +38,13 @@ def benchmark(name):
     return ny.Problem(model)
 
 
+def as_black_box(name):
+    """The same problem, with its margin as one vectorised NumPy function."""
+    variables, functions = BENCHMARKS[name]["variables"], {name: getattr(np, name) for name in _FUNCTIONS}
+    margin = ny.black_box(lambda **values: eval(BENCHMARKS[name]["margin"], dict(functions), values), vectorized=True)
+    return ny.Problem(lambda: margin(**{v["name"]: numpyro.sample(v["name"], _distribution(v)) for v in variables}))
+
+
 def standard(margin, dimension=2, *args):
     """The problem whose margin is `margin(u, *args)` of a vector of standard normals."""
     return ny.Problem(lambda *args: margin(numpyro.sample("u", dist.Normal().expand([dimension])), *args), *args)

@@ -58,7 +58,8 @@ class Problem:
                 f"got {type(model).__name__}"
             )
         require_double_precision()
-        self._read(model, args, kwargs, Ledger())
+        self._read(model, args, kwargs, ledger := Ledger())
+        ledger.unreported = ledger.calls
 
     def _read(self, model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any], ledger: Ledger) -> None:
         self.limit_state, self.inputs = trace_model(model, args, kwargs, ledger)

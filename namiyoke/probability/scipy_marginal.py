@@ -190,7 +190,17 @@ def _tabulated(frozen: Any) -> tuple[np.ndarray, _Stretch, tuple[float, float]]:
         low, high = map(float, frozen.support())
         stretch = _Stretch(low, high, median, upper - lower)
         table = _refined(functions, stretch, _first_nodes(functions, stretch))
-        return table, stretch, (float(frozen.mean()), float(functions.variance()))
+        return table, stretch, (float(_or_nan(frozen.mean)), float(_or_nan(functions.variance)))
+
+
+def _or_nan(function: Callable[..., Any], *values: np.ndarray) -> Any:
+    """SciPy's search for a quantile, or its quadrature, may fail at some of the values."""
+    try:
+        return function(*values)
+    except (ArithmeticError, RuntimeError, ValueError):
+        if not values or len(values[0]) == 1:
+            return np.nan
+        return np.hstack([_or_nan(function, value) for value in values[0][:, None]])
 
 
 def _nodes_at(functions: _Functions, stretch: _Stretch, u: np.ndarray) -> np.ndarray:
@@ -198,8 +208,8 @@ def _nodes_at(functions: _Functions, stretch: _Stretch, u: np.ndarray) -> np.nda
     x, back, upper = np.empty_like(u), np.empty_like(u), u > 0
     for side, sign, quantile, tail in ((~upper, 1, *functions[0:3:2]), (upper, -1, *functions[1:4:2])):
         if side.any():
-            x[side] = quantile(ndtr(sign * u[side]))
-            back[side] = sign * ndtri(tail(x[side]))
+            x[side] = _or_nan(quantile, ndtr(sign * u[side]))
+            back[side] = sign * ndtri(_or_nan(tail, x[side]))
     y, stretching = stretch.forward(x, np)
     slopes = stretching * np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi) / functions.density(x)
     return np.array([u, y, slopes, np.where(np.isfinite(y + back), np.abs(back - u), np.inf)])
@@ -210,10 +220,7 @@ def _first_nodes(functions: _Functions, stretch: _Stretch) -> np.ndarray:
     parts, block = [_nodes_at(functions, stretch, np.zeros(1))], _SPACING * np.arange(1, 9)
     for sign in (-1, 1):
         for start in np.arange(0, _REACH, block[-1]):
-            try:
-                nodes = _nodes_at(functions, stretch, sign * (start + block))
-            except (ArithmeticError, RuntimeError, ValueError):  # its search for a quantile has failed
-                break
+            nodes = _nodes_at(functions, stretch, sign * (start + block))
             trusted = np.logical_and.accumulate(nodes[3] < _TRUSTED)
             parts.append(nodes[:, trusted])
             if not trusted.all():

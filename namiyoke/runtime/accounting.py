@@ -29,7 +29,7 @@ def accounted(method: Callable[Arguments, Result]) -> Callable[Arguments, Result
         if problem is None or (ledger := problem.ledger) is None or ACTIVE.get() is ledger:
             return method(*args, **kwargs)
         with ledger.having(remote=REMOTE.get(), undefined=[], undefined_count=0), using(ACTIVE, ledger):
-            before = ledger.calls
+            before, ledger.unreported = ledger.calls - ledger.unreported, 0
             with using(REMOTE, None):  # only the black box is worth sending
                 result = problem.with_true_shapes(lambda: method(*args, **kwargs))
             if ledger.undefined:

@@ -121,6 +121,8 @@ def _site_parts(problem: Problem, proposal: Mapping[str, Any]) -> list[tuple[sli
             sites = dict.fromkeys(variable.site for variable in problem.limit_state.variables)
             raise ValueError(f"proposal: no site {site!r}; the model has {', '.join(sites)}")
         first = variables[0]
+        if first.kind == "discrete":
+            raise ValueError(f"proposal: site {site!r} is discrete; leave it out, or give no proposal")
         shape = first.shape if first.name == site and len(variables) == 1 else (*first.shape, len(variables))
         parts.append(
             (slice(first.places.start, first.places.stop), _fitted(f"proposal[{site!r}]", distribution, shape))

@@ -190,6 +190,8 @@ def test_arrays_tuples_and_fixed_arguments():
         return factor * found["margins"][1]
 
     assert ny.form(ny.Problem(model, 2)).beta == pytest.approx(3)
+    pair = Recorded(lambda u: (3 - u[0], 1.0))
+    pair.assert_counted(ny.form(standard(lambda u: ny.black_box(pair)(u)[0])))
     # Nothing in this model says that an array comes back.
     both = Recorded(lambda u: [1 - u[0], 1 - u[1]])
     both.assert_counted(result := ny.monte_carlo(ny.parallel(standard(ny.black_box(both))), samples=2000))

@@ -14,6 +14,7 @@ import namiyoke as ny
 
 whole, slow = pytest.mark.whole, pytest.mark.slow
 MODELS = models.DISCRETE | models.CONTINUOUS
+MANY_VARIABLES = ("worst_storm", "two_defects")
 SAMPLERS = (
     ny.monte_carlo,
     ny.quasi_monte_carlo,
@@ -47,7 +48,16 @@ def test_a_rare_defect():
 
 
 @slow
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", MANY_VARIABLES)
+def test_discrete_sites_among_many_variables(name):
+    problem, truth = MODELS[name]()
+    result = ny.failure_probability(problem, target_cov=0.03)
+    assert result.converged
+    assert_close_in_errors(result.pf, result.std_error, truth)
+
+
+@slow
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in MANY_VARIABLES])
 def test_the_interval_covers_nine_times_in_ten(name):
     problem, truth = MODELS[name]()
     with warnings.catch_warnings():

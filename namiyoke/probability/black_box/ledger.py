@@ -55,6 +55,8 @@ class Ledger:
         self.token = np.array([token or next(_TOKENS)])
         _LEDGERS[int(self.token[0])] = self
         self.calls = 0
+        self.unreported = 0
+        """Those that were made to read the model. The first method to run counts them as its own."""
         self.undefined: list[str] = []
         """The first few calls of this run that gave no number, in words."""
         self.undefined_count = 0

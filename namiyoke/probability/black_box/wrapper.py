@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, update_wrapper
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,7 @@ def black_box(
         float(step),
         on_error,
     )
-    return partial(_call, options)
+    return update_wrapper(partial(_call, options), function, updated=())
 
 
 def _call(options: Options, /, *args: Any, **kwargs: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from namiyoke.probability.lifetime import Lifetime
+from namiyoke.probability.model_checks import refuse_if_untraceable
 from namiyoke.probability.standard_space import StandardSpace
 
 
@@ -40,10 +41,9 @@ def survey(lifetime: Lifetime) -> Sites:
 
     try:
         jaxpr = jax.make_jaxpr(run)(0.5, 0.0).jaxpr
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
-        raise TypeError(
-            "the model must be traceable by JAX: use jax.numpy, and jnp.where in place of `if`, on random values"
-        ) from error
+    except Exception as error:
+        refuse_if_untraceable(error)
+        raise
     _check_names([name for level in levels for name in level], lifetime.once)
     read = any(atom is jaxpr.invars[0] for equation in jaxpr.eqns for atom in equation.invars)
     return Sites(levels[0], levels[1], levels[2], read or bool(jaxpr.outvars))

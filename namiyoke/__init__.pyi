@@ -30,6 +30,7 @@ from .probability.archimedean import ClaytonCopula as ClaytonCopula
 from .probability.archimedean import FrankCopula as FrankCopula
 from .probability.archimedean import GumbelCopula as GumbelCopula
 from .probability.black_box.wrapper import black_box as black_box
+from .probability.cut_sets import cut_sets as cut_sets
 from .probability.effects import Markov as Markov
 from .probability.effects import Sum as Sum
 from .probability.effects import Worst as Worst
@@ -51,7 +52,6 @@ from .probability.marginals import Rayleigh as Rayleigh
 from .probability.marginals import Weibull as Weibull
 from .probability.nataf import Nataf as Nataf
 from .probability.problem import Problem as Problem
-from .probability.problem import cut_sets as cut_sets
 from .probability.problem import parallel as parallel
 from .probability.problem import series as series
 from .probability.scipy_marginal import from_scipy as from_scipy

@@ -12,6 +12,7 @@ from namiyoke.inference.adaptation import with_patches
 from namiyoke.inference.exploration import explore
 from namiyoke.probability.estimate import UNKNOWN, Estimate, proportion, student
 from namiyoke.probability.problem import Problem
+from namiyoke.probability.restated import seen_from
 from namiyoke.runtime.stopping import Stop
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.evaluation import Evaluator
@@ -78,7 +79,7 @@ class _Run:
         `frame` in the place of the posterior. Widened draws of the prior are for a posterior with heavier tails.
         """
         margin, rng, likelihood = self.margin, self.rng, self.likelihood
-        framed = Evaluator.unitless(margin.problem.seen_from(frame.centre, frame.axes, frame.scales))
+        framed = Evaluator.unitless(seen_from(margin.problem, frame.centre, frame.axes, frame.scales))
         found = explore(framed, rng, Pool(margin.dimension), max(self.budget // 2 - margin.calls, self.budget // 8))
         margin.calls += framed.calls
         self.log.steps += found.steps

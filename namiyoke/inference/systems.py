@@ -18,8 +18,9 @@ from namiyoke.inference.form.joint import cuts_of, joint_points
 from namiyoke.inference.form.recovery import all_points
 from namiyoke.inference.form.search import REASONS, STARTS, Status
 from namiyoke.inference.planes import Planes, intersection, union_probability
+from namiyoke.probability.cut_sets import cut_sets
 from namiyoke.probability.derivatives import gradient_of
-from namiyoke.probability.problem import Problem, cut_sets
+from namiyoke.probability.problem import Problem
 from namiyoke.runtime.accounting import accounted
 from namiyoke.runtime.kernels import kernel
 from namiyoke.runtime.streams import generator

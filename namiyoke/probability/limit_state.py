@@ -76,18 +76,6 @@ class LimitState:
         constants = len(self.jaxpr.constvars)
         return jax.core.eval_jaxpr(self.jaxpr, inputs[:constants], u, *inputs[constants:])
 
-    def seen_from(self, inputs: tuple[Any, ...], frame: tuple[Any, Any, Any]) -> tuple["LimitState", tuple[Any, ...]]:
-        """The function and the inputs for `Problem.seen_from`."""
-
-        def outputs(v: Array, *given: Array) -> list[Array]:
-            centre, axes, scales = given[-3:]
-            return self(given[:-3], centre + v + axes @ ((scales - 1) * (v @ axes)))[:3]
-
-        closed = jax.make_jaxpr(outputs)(frame[0], *inputs, *frame)
-        identity = (self.fingerprint, frame[1].shape)
-        framed = LimitState(closed.jaxpr, identity, hash(identity), self.variables, self.components)
-        return _intern(framed), (*closed.consts, *inputs, *frame)
-
     @cached_property
     def not_smooth(self) -> tuple[Variable, ...]:
         """The discrete variables and the mixtures, across whose steps and gaps no gradient leads."""
@@ -201,7 +189,7 @@ def _traced(
 
     with afresh() if any(map(has_custom_rule, nested(jaxpr.eqns))) else nullcontext():
         identity = (fingerprint(jaxpr, with_constants=False), rules_fingerprint(jaxpr))
-    limit_state = _intern(LimitState(jaxpr, identity, hash(identity), variables, components, observations))
+    limit_state = interned(LimitState(jaxpr, identity, hash(identity), variables, components, observations))
     return limit_state, tuple(leaf if isinstance(leaf, Array) else np.array(leaf) for leaf in inputs)
 
 
@@ -212,7 +200,8 @@ def _may_be_stale(equation: Any) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _intern(limit_state: LimitState) -> LimitState:
+def interned(limit_state: LimitState) -> LimitState:
+    """The first equal one, whose compiled programs it can use."""
     return limit_state
 
 

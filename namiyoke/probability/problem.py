@@ -1,6 +1,6 @@
 """A NumPyro model with a margin, seen from standard normal space."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
@@ -67,43 +67,16 @@ class Problem:
         self.step, self.cuts = None, ()
         self._ledger, self.token = (ledger, ledger.token) if self.limit_state.has_black_box else (None, None)
 
-    def sharing_calls(self, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> "Problem":
-        """For the package's own use: another problem, whose calls of black boxes count as this one's."""
-        other = object.__new__(Problem)
-        other._read(model, args, kwargs, self.ledger or Ledger())
-        return other
-
-    def seen_from(self, centre: np.ndarray, axes: np.ndarray, scales: np.ndarray) -> "Problem":
-        """For the package's own use: the same margin without its observations, where u has another Gaussian density.
-
-        That has this `centre`, and these `scales` along the orthonormal columns of `axes`.
-        """
-        other = self._with(self.system, self.chosen)
-        other.limit_state, other.inputs = self.limit_state.seen_from(self.inputs, (centre, axes, scales))
-        other.source = None
-        return other
-
     @property
     def ledger(self) -> Ledger | None:
         """For the package's own use: the calls of its black boxes. None if it has none, or is inside `jit`."""
         return None if self.token is None or is_traced(self.token) else Ledger.of(int(np.ravel(self.token)[0]))
 
-    def with_true_shapes(self, work: Callable[[], Output]) -> Output:
-        """For the package's own use: `work()`, begun again if a black box returns other shapes than assumed."""
-        for _ in range(_MOST_READINGS):
-            try:
-                return work()
-            except LayoutChanged:
-                if self.source is None or self.ledger is None:
-                    raise
-                self.limit_state, self.inputs = trace_model(*self.source, self.ledger)
-        return work()
-
     def _served(self, function: Callable[["Problem", Array], Output], u: Array) -> Output:
         """`function(self, u)`. Compiled, it calls a black box only if its result needs one."""
         if (ledger := self.ledger) is None or is_traced((self, u)):
             return function(self, u)
-        return self.with_true_shapes(lambda: ledger.serve(lambda: _compiled(function, self, u)))
+        return with_true_shapes(self, lambda: ledger.serve(lambda: _compiled(function, self, u)))
 
     @property
     def dimension(self) -> int:
@@ -121,15 +94,36 @@ class Problem:
         return self.limit_state.components
 
     def margin(self, u: Real) -> Array:
-        """The margin at one point of standard normal space."""
+        """The margin at one point of standard normal space.
+
+        Args:
+            u: The point, with `dimension` coordinates.
+
+        Returns:
+            A number that is at most 0 on failure.
+        """
         return self._served(_margin, self._point(u))
 
     def physical(self, u: Real) -> dict[str, Array]:
-        """The variables, in their own units, at one point of standard normal space."""
+        """The variables, in their own units, at one point of standard normal space.
+
+        Args:
+            u: The point, with `dimension` coordinates.
+
+        Returns:
+            Each variable by its name, as floats.
+        """
         return self.by_name(self._served(_variables, self._point(u)))
 
     def component(self, name: str | int) -> "Problem":
-        """The problem of one of several margins, by its name or position."""
+        """The problem of one of several margins, by its name or position.
+
+        Args:
+            name: One of `components`, or its position.
+
+        Returns:
+            A problem with that margin alone.
+        """
         return self._with(None, np.array(self._position(name)))
 
     def _position(self, name: str | int) -> int:
@@ -148,7 +142,14 @@ class Problem:
         return [self.differentiable(_output(place), u) for place in range(3)]
 
     def log_likelihood(self, u: Real) -> Array:
-        """The log likelihood of the model's observations and factors, at one point of standard normal space."""
+        """The log likelihood of the model's observations and factors, at one point of standard normal space.
+
+        Args:
+            u: The point, with `dimension` coordinates.
+
+        Returns:
+            The sum over those that depend on a draw, or 0 if there is none.
+        """
         return self._evaluate(self._point(u))[3] if self.limit_state.observations else jnp.zeros(())
 
     def with_differences(self, step: float = 1e-4) -> "Problem":
@@ -234,6 +235,18 @@ class Problem:
         return problem
 
 
+def with_true_shapes(problem: Problem, work: Callable[[], Output]) -> Output:
+    """`work()`. If a black box returns other shapes than were assumed, the model is read and the work begun again."""
+    for _ in range(_MOST_READINGS):
+        try:
+            return work()
+        except LayoutChanged:
+            if problem.source is None or problem.ledger is None:
+                raise
+            problem.limit_state, problem.inputs = trace_model(*problem.source, problem.ledger)
+    return work()
+
+
 def _margin(problem: Problem, u: Array) -> Array:
     return problem.differentiable(lambda problem, u: problem.combine(problem._evaluate(u)[0]), u)
 
@@ -314,29 +327,3 @@ def parallel(problem: Problem) -> Problem:
     """
     require_problem(problem)
     return problem._with("parallel", None)
-
-
-def cut_sets(problem: Problem, sets: Iterable[Iterable[str | int]]) -> Problem:
-    """The system that fails when all the margins of any one cut set do: a series of parallel systems.
-
-    Args:
-        problem: A model that returns several margins.
-        sets: The margins of each cut set, by name or position, as in `[["toe", "armour"], ["crest"]]`. A margin may
-            be in several sets, or in none. A set that contains another adds nothing, and is dropped.
-
-    Returns:
-        The problem whose margin is the least, over the sets, of the greatest margin in each.
-
-    References:
-        Hohenbichler and Rackwitz (1983), Structural Safety 1(3), 177-188.
-    """
-    require_problem(problem)
-    given = list(sets) if isinstance(sets, Iterable) else []
-    if not given or any(isinstance(cut, str) or not isinstance(cut, Iterable) for cut in given):
-        raise ValueError(f'sets must be a list of lists of margins, as in [["a", "b"], ["c"]]; got {sets!r}')
-    cuts = list(dict.fromkeys(frozenset(map(problem._position, cut)) for cut in given))
-    if not all(cuts):
-        raise ValueError("a cut set is empty, and such a system would always fail")
-    system = problem._with("cut-set", None)
-    system.cuts = tuple(tuple(sorted(cut)) for cut in cuts if not any(other < cut for other in cuts))
-    return system

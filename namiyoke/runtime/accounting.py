@@ -10,7 +10,7 @@ import numpy as np
 
 from namiyoke.errors import ConvergenceWarning
 from namiyoke.probability.black_box.ledger import ACTIVE
-from namiyoke.probability.problem import Problem
+from namiyoke.probability.problem import Problem, with_true_shapes
 from namiyoke.runtime.chunks import REMOTE, using
 
 Arguments = ParamSpec("Arguments")
@@ -31,7 +31,7 @@ def accounted(method: Callable[Arguments, Result]) -> Callable[Arguments, Result
         with ledger.having(remote=REMOTE.get(), undefined=[], undefined_count=0), using(ACTIVE, ledger):
             before, ledger.unreported = ledger.calls - ledger.unreported, 0
             with using(REMOTE, None):  # only the black box is worth sending
-                result = problem.with_true_shapes(lambda: method(*args, **kwargs))
+                result = with_true_shapes(problem, lambda: method(*args, **kwargs))
             if ledger.undefined:
                 more = ledger.undefined_count - len(ledger.undefined)
                 message = "; ".join(ledger.undefined) + (f"; and {more:,} more gave no number" if more else "")

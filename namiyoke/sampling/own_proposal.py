@@ -12,6 +12,7 @@ from numpyro.primitives import Messenger
 from scipy.stats import norm
 
 from namiyoke.probability.problem import Problem
+from namiyoke.probability.restated import with_model
 from namiyoke.probability.standard_space import log_density
 from namiyoke.runtime.streams import Stream, generator
 from namiyoke.sampling.coverage import survey
@@ -134,7 +135,7 @@ def _reweighted(problem: Problem, sites: set[str]) -> Problem:
     """The problem whose margins are the original's and then the log density of the given sites."""
     if problem.source is None:
         raise ValueError("a proposal by site needs the Problem as it was made, not one rebuilt from its leaves")
-    model, args, kwargs = problem.source
+    model = problem.source[0]
 
     def reweighted(*args: Any, **kwargs: Any) -> Array:
         with (given := _Given(sites)):
@@ -142,4 +143,4 @@ def _reweighted(problem: Problem, sites: set[str]) -> Problem:
         parts = margins.values() if isinstance(margins, Mapping) else [margins]
         return jnp.concatenate([*(jnp.ravel(jnp.asarray(part, float)) for part in parts), given.log_density[None]])
 
-    return problem.sharing_calls(reweighted, *args, **kwargs)
+    return with_model(problem, reweighted)

@@ -144,6 +144,9 @@ def design_points(
 
     Returns:
         A result for each point. It warns if there is none, or if failure was seen nearer than the first.
+
+    References:
+        Hasofer and Lind (1974), J. Eng. Mech. Div. 100(1), 111-121.
     """
     check_arguments(problem, starts, characteristic)
     if is_traced(problem):

@@ -11,7 +11,7 @@ import xarray as xr
 from namiyoke.cases.identity import case_identity
 from namiyoke.errors import CaseError, ConvergenceWarning
 from namiyoke.probability.estimate import Estimate, exact
-from namiyoke.probability.problem import Problem
+from namiyoke.probability.problem import Problem, with_true_shapes
 from namiyoke.runtime.checkpoints import Checkpoint, Folder, checkpointed
 from namiyoke.runtime.chunks import JOURNAL, using
 from namiyoke.runtime.stopping import Progress, check_count
@@ -153,7 +153,7 @@ def _identity(subject: Subject) -> Any:
     if not isinstance(subject.given, Problem):
         return case_identity(subject.given)
     points = generator(0).standard_normal((8, subject.given.dimension))
-    return [f"{margin:.8g}" for margin in subject.given.with_true_shapes(lambda: Evaluator(subject.given)(points))]
+    return [f"{margin:.8g}" for margin in with_true_shapes(subject.given, lambda: Evaluator(subject.given)(points))]
 
 
 def _run_all(

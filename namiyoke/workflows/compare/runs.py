@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from namiyoke.probability.estimate import CONFIDENCE, Estimate
-from namiyoke.probability.problem import Problem
+from namiyoke.probability.problem import Problem, with_true_shapes
 from namiyoke.runtime.timing import stopwatch
 from namiyoke.sampling.result import SamplingResult
 from namiyoke.studies.result import StudyResult
@@ -100,7 +100,7 @@ def _metered(sampler: Callable[..., Any], problem: Problem, randomness: str, see
     given = {randomness: seed if randomness == "seed" else jax.random.key(seed), "samples": budget}
     ledger.forget()
     before = ledger.calls
-    run = as_run(problem.with_true_shapes(lambda: jax.block_until_ready(sampler(problem, **given))), budget)
+    run = as_run(with_true_shapes(problem, lambda: jax.block_until_ready(sampler(problem, **given))), budget)
     return run._replace(calls=ledger.calls - before)
 
 

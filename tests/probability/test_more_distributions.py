@@ -40,7 +40,7 @@ COUNTS = {
 }
 
 
-@pytest.mark.parametrize("name", [name if name == "poisson" else pytest.param(name, marks=slow) for name in COUNTS])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=whole if name == "poisson" else slow) for name in COUNTS])
 def test_counts_in_both_tails_with_known_and_with_traced_parameters(name):
     family, parameter, frozen = COUNTS[name]
     assert_is_the_quantile(np.asarray(jax.jit(lambda: ny.from_standard(family(parameter), U))()), frozen)

@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test test-whole test-slow lint docs bench pages
 
 demo: $(VENV)/.installed
-	$(BIN)/namiyoke run namiyoke/examples/nagao-01.toml
+	$(BIN)/namiyoke run namiyoke/studies/caisson/template.toml
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -41,7 +41,6 @@ pages: $(VENV)/.installed
 	$(BIN)/namiyoke reproduce --out docs/reference
 	$(BIN)/python benchmarks/sampling_page.py
 	$(BIN)/python benchmarks/tutorial_pages.py
-	$(BIN)/python benchmarks/pictures.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -50,7 +50,6 @@ plugins:
               warn_missing_types: false
               warn_unknown_params: false
             docstring_section_style: list
-            filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
             separate_signature: true
@@ -73,6 +72,7 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Tutorials:
+      - tutorials/breakwater.md
       - tutorials/design-point.md
       - tutorials/sampling.md
       - tutorials/calibration.md

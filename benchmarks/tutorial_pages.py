@@ -17,18 +17,19 @@ ROOT = Path(__file__).parent.parent
 _BLOCK = re.compile(r"(?s)(```(sh|python)\n(.*?)```\n)(\n```text\n.*?```\n)?")
 _PICTURE = re.compile(r'!\[[^]]*\]\((\S+) "(\S+\.png)"\)')
 _INSTALLS = re.compile(r"(?m)^(make|pip|python3 -m venv) .*\n")
+_SECONDS = re.compile(r" in [\d.]+ s(, after [\d.]+ s compiling)?$", re.MULTILINE)
 _BETWEEN = "-- the next block --"
 
 
 def _printed(command: list[str], folder: Path) -> str:
-    """The warnings, and then standard output. The lines of progress are left out."""
+    """The warnings, and then standard output. The progress and this machine's times are left out."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "COLUMNS": "100"}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
     if done.returncode:
         raise SystemExit(f"{command[-1]}\n{done.stdout}{done.stderr}")
     warned = [textwrap.fill(line, 100, subsequent_indent="  ") for line in re.findall("(?m)^warning: .*", done.stderr)]
-    return "\n".join([*warned, done.stdout])
+    return "\n".join([*warned, _SECONDS.sub("", done.stdout)])
 
 
 def _outputs(blocks: list[re.Match[str]], folder: Path) -> dict[int, str]:

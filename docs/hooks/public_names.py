@@ -39,10 +39,33 @@ def _file_name(title: str) -> str:
     return f"interface-{title.lower().replace(' ', '-')}.md"
 
 
+def _definition(module: str, name: str) -> ast.AST:
+    """It follows a package's import of the name from one of its modules."""
+    path = PACKAGE.joinpath(*module.split("."))
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    own = [node for node in ast.parse(file.read_text("utf-8")).body if getattr(node, "name", "") == name]
+    return own[-1] if own else _definition(_imported(file)[name], name)
+
+
+def _entry(module: str, name: str) -> str:
+    """A class shows the methods that have a docstring, and every field that its own docstring does not list."""
+    entry, node = f"::: namiyoke.{module}.{name}", _definition(module, name)
+    if not isinstance(node, ast.ClassDef):
+        return entry
+    members = []
+    for member in node.body:
+        if isinstance(member, ast.AnnAssign) and "ClassVar" not in ast.unparse(member.annotation):
+            if f"    {(field := ast.unparse(member.target))}:" not in (ast.get_docstring(node) or ""):
+                members.append(field)
+        elif isinstance(member, ast.FunctionDef) and ast.get_docstring(member):
+            members.append(member.name)
+    public = [member for member in members if not member.startswith("_")]
+    return f"{entry}\n    options:\n      show_if_no_docstring: true\n      members: {public or 'false'}"
+
+
 def _entries(names: dict[str, str]) -> str:
     """The functions first, and then the classes."""
-    ordered = sorted(names, key=lambda name: (name[0].isupper(), name))
-    return "\n\n".join(f"::: namiyoke.{names[name]}.{name}" for name in ordered)
+    return "\n\n".join(_entry(names[name], name) for name in sorted(names, key=lambda name: (name[0].isupper(), name)))
 
 
 def pages() -> dict[str, str]:

@@ -92,12 +92,13 @@ nav:
       - Research:
           - how-to/own-model.md
           - how-to/black-box.md
+          - how-to/own-sampler.md
+          - how-to/own-study.md
+      - Reliability methods:
+          - how-to/choose-a-method.md
           - how-to/variables.md
           - how-to/observations.md
           - how-to/sobol-indices.md
-          - how-to/choose-a-method.md
-          - how-to/own-sampler.md
-          - how-to/own-study.md
       - Computing:
           - how-to/long-runs.md
           - how-to/cluster.md

@@ -117,6 +117,12 @@ def test_the_reference_has_a_default_that_an_outer_table_sets():
     assert "| `site.depth` | required | m | ≥&nbsp;0.01, ≤&nbsp;10000 |" in case_keys.page("sliding")
 
 
+def test_the_contents_list_every_page():
+    contents = (ROOT / "docs" / "index.md").read_text("utf-8")
+    names = [page.relative_to(ROOT / "docs").as_posix() for page in PAGES if page.name != "index.md"]
+    assert [name for name in names if f"]({name})" not in contents] == []
+
+
 def test_the_citation_is_of_this_version():
     assert f"\nversion: {namiyoke.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent
 _BLOCK = re.compile(r"(?s)(```(sh|python)\n(.*?)```\n)(\n```text\n.*?```\n)?")
 _PICTURE = re.compile(r'!\[[^]]*\]\((\S+) "(\S+\.png)"\)')
 _INSTALLS = re.compile(r"(?m)^(make|pip|python3 -m venv) .*\n")
-_SECONDS = re.compile(r" in [\d.]+ s(, after [\d.]+ s compiling)?$", re.MULTILINE)
+_SECONDS = re.compile(r"(;| in) [\d.]+ s(, after [\d.]+ s compiling)?$", re.MULTILINE)
 _BETWEEN = "-- the next block --"
 
 

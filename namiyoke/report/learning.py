@@ -116,6 +116,7 @@ def intervals(result: Any, *, new: bool) -> Figure:
     panel.plot(place[held], seen[held], ".", color=COLOURS[0], label=f"held ({found.coverage:.0%})", **many)
     panel.plot(place[~held], seen[~held], "x", color=COLOURS[1], label="missed", **many)
     panel.set(xlabel="rows, in the order of their predictions", ylabel="observed")
+    panel.locator_params(axis="x", integer=True)
     if result.predictive["logarithmic_above"]:
         panel.set_yscale("symlog", linthresh=min(result.predictive["logarithmic_above"], *seen[seen > 0], np.inf))
         panel.yaxis.set_major_formatter("{x:g}")

@@ -47,7 +47,7 @@ def as_log(heights, **columns):
 @pytest.mark.parametrize(
     "once",
     [
-        pytest.param(("friction",), marks=whole),
+        pytest.param(("friction",), marks=slow),
         pytest.param(("friction", "weight", "wave_accuracy"), marks=slow),
         pytest.param(("offshore_accuracy", "wave_accuracy", "friction", "weight", "force_accuracy"), marks=slow),
     ],

@@ -26,7 +26,7 @@ class CaissonAveraging(StructureAveraging):
         if task.method == "crude":
             return solver
         if not is_of_overtopping(task):
-            return solver._replace(budget=_MORE * solver.budget)
+            return solver._replace(budget=_MORE * solver.budget, is_nearly_linear=True)
         section = with_what_is_left(self._study.prepare(task.central.case).section)
         sliding = adapted(section, task.seed, Stop(SHARED_PART * (task.target_cov or 0.01), MOST_STORMS))
 

@@ -74,9 +74,7 @@ def storms_of(
         ]
     found = StormRecord(record.source, hours[rows], record.values[rows], hours[0], hours[-1], margin, gaps, date_order)
     steps = [f"the record has {len(rows):,} storms, whose peaks are taken as offshore heights", *control.steps, *steps]
-    # What a fit says of the rate of storms does not bear on a log, whose gaps are told of with its rows.
-    notes = [*control.warnings, *(note for note in sample.warnings if "rate" not in note)]
-    return found, steps, [f"{record.source}: {note}" for note in notes]
+    return found, steps, [f"{record.source}: {note}" for note in (*control.warnings, *sample.warnings)]
 
 
 def _small_storm(case: LifetimeCase) -> float:

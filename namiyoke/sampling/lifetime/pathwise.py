@@ -67,18 +67,36 @@ class Pathwise:
 
     def gradient(self) -> np.ndarray:
         """Of `values`, in the simulator's `numbers`."""
-        simulator, width = self.simulator, self._half_width
+        width = self._half_width
 
         def slopes(chunk: _Chunk, index: int) -> np.ndarray:
-            lives, weights, totals = chunk.lives, chunk.weights, chunk.outcomes.totals
-            if self.limit is not None:
-                x = self._excess(simulator, totals) / width
-                weights, near = weights * 0.75 * (1 - x.clip(-1, 1) ** 2) / width, np.flatnonzero(np.abs(x) < 1)
-                weights[near] *= self._counted(chunk, index, near)
-            within = np.flatnonzero(weights)
-            return simulator.gradient(lives.take(within), weights[within], self.effect, self.limit)
+            within, weights = self._in_kernel(chunk, index, width)
+            return self.simulator.gradient(chunk.lives.take(within), weights, self.effect, self.limit)
 
         return self._rows(slopes)
+
+    def change(self, nearby: Simulator) -> np.ndarray:
+        """The `gradient` times the step to a very near lifetime, with no backward pass to compile."""
+        simulator, width = self.simulator, self._half_width
+        size = simulator.few if self.limit is not None and simulator.cost > 1 else None
+
+        def change(chunk: _Chunk, index: int) -> float:
+            within, weights = self._in_kernel(chunk, index, width)
+            if not len(within):
+                return 0.0
+            after = self._excess(nearby, nearby(chunk.lives.take(within), size).totals)
+            return weights @ (after - self._excess(simulator, chunk.outcomes.totals[within]))
+
+        return self._rows(change)
+
+    def _in_kernel(self, chunk: _Chunk, index: int, width: float) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that have a part in a derivative, and the weight of each."""
+        weights = chunk.weights
+        if self.limit is not None:
+            x = self._excess(self.simulator, chunk.outcomes.totals) / width
+            weights, near = weights * 0.75 * (1 - x.clip(-1, 1) ** 2) / width, np.flatnonzero(np.abs(x) < 1)
+            weights[near] *= self._counted(chunk, index, near)
+        return np.flatnonzero(weights), weights[weights != 0]
 
     def per_storm(self) -> np.ndarray:
         """What one more storm adds to the risk: the mean loss when one storm is left out."""

@@ -19,10 +19,11 @@ from namiyoke.sampling.lifetime.pathwise import KEPT, Pathwise, WorstStormPathwi
 from namiyoke.sampling.lifetime.proposal import LifetimeProposal
 from namiyoke.sampling.lifetime.simulation import Simulator, real_numbers
 from namiyoke.sampling.lifetime.worst_storm import has_worst_storm
-from namiyoke.studies.derivatives import BATCHES, GradientDerivatives, either_side, rounds
+from namiyoke.studies.derivatives import BATCHES, STEP, GradientDerivatives, either_side, rounds
 from namiyoke.studies.generic.declaration import opened
 
 _LIVES = 8192  # in a batch, for a target of 1%; they give an elasticity to between 1% and 2%
+_FEW_KEYS = 2  # as in a design; their slopes are quicker forwards, one by one
 _MOST_WORK = 2**23  # storms or waves in a batch
 _WIDE_STEP = 0.005  # of an input: enough lifetimes cross a jump within it, and an elasticity of 30 is off by 0.4%
 
@@ -80,6 +81,8 @@ class LifetimeDerivatives(GradientDerivatives):
 
     def slopes(self, risk: int, keys: Sequence[str]) -> np.ndarray:
         """A user's gradient may be false, as through a step, a table or a solver. Differences then take its place."""
+        if self._whole.trusted and len(keys) <= _FEW_KEYS and not any(self._column(key)[-1] for key in keys):
+            return np.column_stack([self._forwards(risk, key) for key in keys])
         slopes = super().slopes(risk, keys)
         if self._whole.trusted:
             return slopes
@@ -97,6 +100,14 @@ class LifetimeDerivatives(GradientDerivatives):
         means = sum(not self._whole.is_worst(effect) for effect in range(len(self._whole.lifetime.effects)))
         mean = self.risks[risk][1]
         return mean.value != 0 if risk >= len(self.risks) - means else super().is_resolved(risk)
+
+    def _forwards(self, risk: int, key: str) -> np.ndarray:
+        """One slope, from a small step in its input."""
+        value = attrgetter(key)(self.case)
+        ahead = either_side(value, STEP)[1]
+        numbers = opened(self._parameters(changed(self.case, {key: ahead})))
+        changes = sum(part.change(part.simulator.with_parameters(numbers)) for part in self._parts(risk))
+        return self._over_life(risk) * _in_batches(changes) / (ahead - value)
 
     def _gradient_holds(self, risk: int, key: str) -> bool:
         """Whether it agrees with a wide difference in that input, on the first chunks."""

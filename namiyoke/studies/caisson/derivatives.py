@@ -72,9 +72,13 @@ class CaissonDerivatives(Derivatives):
 
     def _share_terms(self, case: Any) -> np.ndarray:
         """P(sliding alone) and P(sliding), for each batch."""
-        numbers, prepared = parameters(case), self._prepared
+        prepared, caisson = self._prepared, parameters(case)[0]
+        # A scatter that rises from 0 would add a random variable, which the frozen lives do not have.
+        before, life = prepared.simulator.parameters
+        overtopping = caisson.overtopping._replace(is_scattered=before.overtopping.is_scattered)
+        numbers = caisson._replace(overtopping=overtopping), life
         whole, one_storm = (own.with_parameters(numbers) for own in (prepared.simulator, prepared.one_storm))
-        terms = self._alone.smoothly(numbers[0].breakwater, whole, one_storm, case.storms)
+        terms = self._alone.smoothly(caisson.breakwater, whole, one_storm, case.storms)
         return terms.reshape(BATCHES, -1, 2).mean(axis=1)
 
     def _share_slope(self, key: str) -> np.ndarray:

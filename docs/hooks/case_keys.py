@@ -15,7 +15,8 @@ from namiyoke.studies.registry import schema_named
 
 GLOSSARY = Path(__file__).parents[1] / "reference" / "keys.md"
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
-_KINDS = {"number": "", "integer": "whole", "boolean": "true or false", "string": "text", "object": "a table by name"}
+_BOUNDS |= {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}  # Pydantic's own names, on a key that has a validator
+_KINDS = {"number": "", "integer": "whole", "boolean": "true or false", "string": "text", "object": "a table"}
 
 
 def meanings(study: str) -> dict[str, str]:
@@ -46,7 +47,8 @@ def page(study: str) -> str:
     parts = [
         f"---\nhide: [toc]\n---\n\n# Keys of `{study}`",
         f"`namiyoke init {study}` prints a case. A key with an empty default may be left out. One that is required "
-        "within an optional table is needed only if that table is given.",
+        "within an optional table is needed only if that table is given. A value within its range may still be "
+        "refused, as where it contradicts another key, or get a [warning](../how-to/warnings.md).",
     ]
     for name, keys in groupby(sorted(meaning, key=lambda key: tables.index(_table_of(key))), _table_of):
         rows = ["| Key | Default | Unit | Allowed | Meaning |", "| --- | --- | --- | --- | --- |"]
@@ -102,4 +104,4 @@ def _described(node: dict[str, Any], document: dict[str, Any]) -> str:
         count = f"up to {node['maxItems']}" if "maxItems" in node else "any number"
         return f"a list of {count}: {_allowed(node['items'], document)}"
     bounds = [f"{sign}&nbsp;{node[name]:g}" for name, sign in _BOUNDS.items() if name in node]
-    return ", ".join(filter(None, [_KINDS[node["type"]], *bounds]))
+    return ", ".join(filter(None, [_KINDS[node["type"]], *bounds])) or "a number"

@@ -31,8 +31,9 @@ def on_page_content(content: str, *, page: Any, **_: Any) -> str:
 def _spaced_as_in_tex(mathml: str) -> str:
     """A browser spaces a solidus, ∂, ∇ and a leading minus as a plus, stretches a norm's bars, and runs sin into x."""
     tight = '<mo lspace="0" rspace="0" stretchy="false">'
-    mathml = re.sub(r"<mo[^>]*>(?=&#x0(002F|2202|2207|2016);)", tight, mathml)
+    mathml = re.sub(r"<mo[^>]*>(?=&#x0(002F|007C|2202|2207|2016);)", tight, mathml)
     mathml = re.sub(
         r"<mi>(sinh?|cosh?|tanh?|cot|ln)</mi>(?=<m[in]>|<msub>)", r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', mathml
     )
+    mathml = mathml.replace("<mi>exp</mi>", '<mo lspace="0.17em" rspace="0">exp</mo>')
     return re.sub(r"(&#x000(?:28|3D|5B|2C);</mo>)<mo>(?=&#x02212;)", rf"\1{tight}", mathml)

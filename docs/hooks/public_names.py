@@ -1,6 +1,7 @@
 """The public names as entries for mkdocstrings. They are read from the source, which spares the import of JAX."""
 
 import ast
+import json
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2] / "namiyoke"
@@ -60,7 +61,10 @@ def _entry(module: str, name: str) -> str:
         elif isinstance(member, ast.FunctionDef) and ast.get_docstring(member):
             members.append(member.name)
     public = [member for member in members if not member.startswith("_")]
-    return f"{entry}\n    options:\n      show_if_no_docstring: true\n      members: {public or 'false'}"
+    options = {"show_if_no_docstring": True, "members": public or False}
+    if name.endswith("Result"):  # nobody calls its constructor, and each field is best shown with its type
+        options |= {"merge_init_into_class": False, "separate_signature": False, "show_signature_annotations": True}
+    return f"{entry}\n    options: {json.dumps(options)}"
 
 
 def _entries(names: dict[str, str]) -> str:

@@ -69,15 +69,37 @@ class CaissonSurveys(Calibration):
 
     @abstractmethod
     def classes(self, case: Any, histories: Histories) -> Classes:
-        """Those of the readings."""
+        """Put the readings into classes.
+
+        Args:
+            case: The study's.
+            histories: The surveys.
+
+        Returns:
+            The class of each.
+        """
 
     @abstractmethod
     def tides(self, case: Any) -> np.ndarray:
-        """A few equally likely tides, for a storm in which it was not noted."""
+        """The tide of a storm in which it was not noted.
+
+        Args:
+            case: The study's.
+
+        Returns:
+            A few equally likely ones.
+        """
 
     @abstractmethod
     def least_scatter(self, own: Sequence[str]) -> float:
-        """That of a storm's load, besides the scatter of the factors that the storm draws."""
+        """How finely the table must resolve the load.
+
+        Args:
+            own: The factors that are drawn once.
+
+        Returns:
+            The scatter of a storm's load, besides that of its friction and its wave accuracy.
+        """
 
     @abstractmethod
     def complements(
@@ -89,20 +111,58 @@ class CaissonSurveys(Calibration):
         far: bool,
         forces: np.ndarray,
     ) -> np.ndarray:
-        """As `Complements`. The `forces` are rows of a bias and a standard deviation."""
+        """One storm's complement: one minus its Laplace transform, or its probability of failure.
+
+        Args:
+            breakwater: With no scatter in the factors that are drawn once.
+            friction: At each knot.
+            state: The offshore height, the water level and the width.
+            limits: Those whose probabilities are wanted, in order.
+            far: Whether a very small probability matters.
+            forces: Rows of a bias and a standard deviation.
+
+        Returns:
+            Shape (limits, frictions, forces, terms).
+        """
 
     @abstractmethod
     def load(self, breakwater: Breakwater, state: Array, factors: dict[str, Factor]) -> Array:
-        """The load over the resistance in one state, with the factors at their means and before the force accuracy."""
+        """How hard one storm presses a caisson.
+
+        Args:
+            breakwater: The case's.
+            state: The offshore height, the water level and the width.
+            factors: In place of the case's own. All are taken at their means.
+
+        Returns:
+            The load over the resistance, before the force accuracy.
+        """
 
     @abstractmethod
     def simulate(
         self, breakwater: Breakwater, states: np.ndarray, factors: dict[str, Factor], rng: np.random.Generator
     ) -> np.ndarray:
-        """The amount in one storm at each of the `states`. The `factors` have an entry for each."""
+        """Run the model's own storms.
+
+        Args:
+            breakwater: The case's.
+            states: A row for each storm.
+            factors: In place of the case's own, with an entry for each storm.
+            rng: The generator.
+
+        Returns:
+            How far each slid the caisson, or whether it failed it.
+        """
 
     def layout(self, case: Any) -> Layout:
-        """The columns of its surveys."""
+        """How its surveys are written down.
+
+        Args:
+            case: The study's.
+
+        Returns:
+            Their columns.
+        """
         defaults = {"width": case.caisson.width}
         return Layout(Column("caisson", optional=True), _STORM, self.reading, self.kind, "offshore_height", defaults)
 
@@ -157,7 +217,15 @@ class CaissonSurveys(Calibration):
         )
 
     def statistics(self, height: np.ndarray, amounts: np.ndarray) -> dict[str, np.ndarray]:
-        """How often something happened, in all and in the lower storms; and the greatest sliding."""
+        """What the posterior predictive check compares.
+
+        Args:
+            height: Of each span's greatest storm.
+            amounts: The readings, along the last axis.
+
+        Returns:
+            How often something happened, in all and in the lower storms; and the greatest sliding.
+        """
         what = "a failure" if self.kind is Kind.FAILURE else "sliding"
         found = {
             f"Storms with {what}": np.sum(amounts > 0, axis=-1),

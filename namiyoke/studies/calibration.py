@@ -130,7 +130,14 @@ class Calibration(ABC):
 
     @abstractmethod
     def settings(self, case: Any) -> Any:
-        """The case's `calibration` table, or the default one."""
+        """How a case wants to learn.
+
+        Args:
+            case: The study's.
+
+        Returns:
+            Its `calibration` table, or the default one.
+        """
 
     @abstractmethod
     def observed(

@@ -210,7 +210,7 @@ def _surrogate(points: np.ndarray, rows: list[int], seen: np.ndarray, lean: bool
         if not np.isfinite(values).all() or not np.ptp(values):
             guess[:, k] = np.nan_to_num(values[0])
             continue
-        if _is_only_noise(values, errors):
+        if lean and _is_only_noise(values, errors):  # such draws move a risk either far or not at all
             guess[:, k] = values.mean()
             continue
         floor = np.clip(errors / 2, 1e-6 * np.quantile(values[values > 0], 0.25), values.max() / 2)

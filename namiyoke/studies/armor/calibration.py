@@ -72,6 +72,9 @@ class FromSurveys(Calibration):
             if once:
                 note = f"the table's heights are at the structure, so they say nothing of a section's own {once[0]}"
                 found = replace(found, steps=[*found.steps, note])
+        elif settings.height_error:
+            note = "calibration.height_error: it is not used, for a record's heights have the case's own accuracies"
+            found = replace(found, warnings=[*found.warnings, note])
 
         def build(data: Any = found.build) -> Any:
             if settings.section_effect and not 2 <= len(histories.names) <= _MOST_SECTIONS:

@@ -43,7 +43,14 @@ class StructureCalibration(Calibration):
 
     @abstractmethod
     def layout(self, case: Any) -> Layout:
-        """The columns of its surveys."""
+        """How its surveys are written down.
+
+        Args:
+            case: The study's.
+
+        Returns:
+            Their columns.
+        """
 
     @abstractmethod
     def surveyed(
@@ -58,7 +65,14 @@ class StructureCalibration(Calibration):
 
     @abstractmethod
     def overtops_as_a_wall(self, case: Any) -> bool:
-        """Whether it does, or else as a rubble slope."""
+        """Which formula its overtopping follows.
+
+        Args:
+            case: The study's.
+
+        Returns:
+            True for a wall's, and false for a rubble slope's.
+        """
 
     def observed(
         self,

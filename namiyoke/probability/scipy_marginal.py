@@ -171,14 +171,16 @@ def from_scipy(frozen: Any) -> ScipyMarginal:
 
 
 @lru_cache(maxsize=128)
-def of_family(name: str, args: tuple[float, ...], keywords: tuple[tuple[str, float], ...] = ()) -> ScipyMarginal:
+def of_family(
+    name: str, args: tuple[float, ...], keywords: tuple[tuple[str, float], ...] = (), reach: float = _REACH
+) -> ScipyMarginal:
     """One of SciPy's own families, by name. It is kept, for a model is read often and some quantiles take seconds."""
     from scipy import stats
 
-    return ScipyMarginal(*_tabulated(getattr(stats, name)(*args, **dict(keywords))))
+    return ScipyMarginal(*_tabulated(getattr(stats, name)(*args, **dict(keywords)), reach))
 
 
-def _tabulated(frozen: Any) -> tuple[np.ndarray, _Stretch, tuple[float, float]]:
+def _tabulated(frozen: Any, reach: float = _REACH) -> tuple[np.ndarray, _Stretch, tuple[float, float]]:
     older = hasattr(frozen, "ppf")
     names = ("ppf", "isf", "cdf", "sf", "pdf", "var") if older else ("icdf", "iccdf", "cdf", "ccdf", "pdf", "variance")
     functions = _Functions(*(getattr(frozen, name) for name in names))
@@ -189,7 +191,7 @@ def _tabulated(frozen: Any) -> tuple[np.ndarray, _Stretch, tuple[float, float]]:
             raise ValueError("from_scipy: the distribution has no quantiles; check its parameters")
         low, high = map(float, frozen.support())
         stretch = _Stretch(low, high, median, upper - lower)
-        table = _refined(functions, stretch, _first_nodes(functions, stretch))
+        table = _refined(functions, stretch, _first_nodes(functions, stretch, reach))
         return table, stretch, (float(_or_nan(frozen.mean)), float(_or_nan(functions.variance)))
 
 
@@ -215,11 +217,11 @@ def _nodes_at(functions: _Functions, stretch: _Stretch, u: np.ndarray) -> np.nda
     return np.array([u, y, slopes, np.where(np.isfinite(y + back), np.abs(back - u), np.inf)])
 
 
-def _first_nodes(functions: _Functions, stretch: _Stretch) -> np.ndarray:
+def _first_nodes(functions: _Functions, stretch: _Stretch, reach: float) -> np.ndarray:
     """Evenly spaced nodes, outwards from the median for as long as SciPy can be trusted."""
     parts, block = [_nodes_at(functions, stretch, np.zeros(1))], _SPACING * np.arange(1, 9)
     for sign in (-1, 1):
-        for start in np.arange(0, _REACH, block[-1]):
+        for start in np.arange(0, reach, block[-1]):
             nodes = _nodes_at(functions, stretch, sign * (start + block))
             trusted = np.logical_and.accumulate(nodes[3] < _TRUSTED)
             parts.append(nodes[:, trusted])

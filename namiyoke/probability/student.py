@@ -14,11 +14,13 @@ from namiyoke.probability import normal
 from namiyoke.probability.scipy_marginal import ScipyMarginal, of_family
 from namiyoke.probability.special_quantiles import logit_beta_quantile
 
+_REACH = 20.0  # in a copula, several variables that are far out make a score that is farther still
+
 
 def _table(freedom: Real) -> ScipyMarginal | None:
     if is_traced(freedom) or np.size(freedom) != 1 or not 1 <= (number := float(np.ravel(freedom)[0])) < np.inf:
         return None
-    return of_family("t", (number,))
+    return of_family("t", (number,), reach=_REACH)
 
 
 def student_quantile(u: Array, freedom: Real) -> Array:

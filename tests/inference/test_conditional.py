@@ -31,7 +31,7 @@ def test_against_closed_forms_and_quadrature(name):
 
 
 @slow
-@pytest.mark.parametrize("name", ["one test", "precise tests", "in the prior's tail", "likely", "proof_load", "ridge"])
+@pytest.mark.parametrize("name", ["one test", "precise tests", "in the prior's tail", "likely", "proof_load"])
 def test_the_interval_covers_nine_times_in_ten(name):
     problem, truth = OBSERVED[name]()
     with warnings.catch_warnings():

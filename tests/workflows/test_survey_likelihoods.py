@@ -157,8 +157,9 @@ def test_the_sliding_likelihood_over_unseen_storms_against_every_wave(once):
     found = evidence(tables, rows)
     scores = {"sand": -1.0, "friction": -1.0, "wave_accuracy": 0.7, "force_accuracy": 1.0}
     own = np.array([[score for name, score in scores.items() if name in once]])
+    step = 0.1 * np.array([name == "wave_accuracy" for name in scores if name in once])  # 1.3% of the heights
     chances, *around = (
-        np.exp(log_likelihood(found, friction_bias=1.06, force_bias=0.91 * k, _own=own)) for k in (1, 0.98, 1.02)
+        np.exp(log_likelihood(found, friction_bias=1.06, force_bias=0.91, _own=own + k * step)) for k in (0, -1, 1)
     )
 
     breakwater, total = prepare(ny.load_case(case())).breakwater, 0.0
@@ -171,7 +172,7 @@ def test_the_sliding_likelihood_over_unseen_storms_against_every_wave(once):
     edges = class_edges(0.01, 1e-3)[1:]
     for chance, bounds, value in zip(chances, np.sort(around, axis=0).T, seen, strict=True):
         happened = np.searchsorted(edges, total) == np.searchsorted(edges, value)
-        if "wave_accuracy" in once:  # it acts as a change of the force, which is good to 2% of that
+        if "wave_accuracy" in once:  # it acts as a change of the force, which is not exact
             assert bounds[0] - 3 * stats.sem(happened) < happened.mean() < bounds[1] + 3 * stats.sem(happened)
         else:
             assert_near_a_share(chance, happened)

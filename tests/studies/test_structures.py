@@ -146,8 +146,8 @@ def test_the_intervals_cover(tables):
     def estimates(result):
         return [*(item for _, item in result.labelled()), result.by_year[24]]
 
-    truths = estimates(ny.run(tables, seed=1000, target_cov=0.002))
-    runs = [estimates(ny.run(tables, seed=seed, target_cov=0.03)) for seed in range(100)]
+    truths = estimates(ny.run(tables, seed=1000, target_cov=0.003))
+    runs = [estimates(ny.run(tables, seed=seed, target_cov=0.04)) for seed in range(100)]
     for truth, column in zip(truths, zip(*runs, strict=True), strict=True):
         assert sum(item.interval[0] <= truth.value <= item.interval[1] for item in column) >= 90
 
@@ -215,13 +215,16 @@ def test_the_rock_and_the_crest_for_two_modes():
 
 
 @slow
-@pytest.mark.parametrize(("name", "size", "step"), [("caisson", "width", 0.8), ("rubble", "mass", 0.25)])
-def test_no_other_crest_is_cheaper(name, size, step):
+@pytest.mark.parametrize(
+    ("name", "size", "steps"), [("caisson", "width", (-0.5, 0.8)), ("rubble", "mass", (-0.1, 0.25))]
+)
+def test_no_other_crest_is_cheaper(name, size, steps):
+    """Much lower, the overtopping alone would miss the target."""
     tables = reference(name, target={"probability": 0.05})
     best = ny.design(tables)
     assert (best.converged, best.binding) == (True, ("P(any failure)",))
     assert_met(best, tables)
-    for crest in (best.crest_level - step, best.crest_level + step):
+    for crest in (best.crest_level + step for step in steps):
         held = reference(name, **{name: {"crest_level": crest}}, target={"probability": 0.05, "hold": ["crest_level"]})
         other = ny.design(held)
         assert (other.converged, other.crest_level, other.variable) == (True, crest, size)

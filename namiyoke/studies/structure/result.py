@@ -67,8 +67,12 @@ class StructureResult(StudyResult):
     def heading(self) -> list[str]:
         lines, climate = [], self.case.climate
         if climate.changes:
-            rise = f"{climate.rise.mean:g} ± {climate.rise.std:g}" if climate.rise.std else f"{climate.rise.mean:g}"
-            lines.append(f"By the end of the life the sea rises {rise} m, and the waves grow {climate.wave_growth:.0%}")
+            rise, trends = climate.rise, []
+            if rise.mean or rise.std:
+                trends.append(f"the sea rises {rise.mean:g}" + (f" ± {rise.std:g} m" if rise.std else " m"))
+            if climate.wave_growth:
+                trends.append(f"the waves grow {100 * climate.wave_growth:g}%")
+            lines.append(f"By the end of the life {', and '.join(trends)}")
         if len(self.modes) > 1 and self.failure_probability.value > 0:
             lines.append(f"The governing mode is {self.governing_mode}")
         return [*lines, *super().heading()]

@@ -117,7 +117,7 @@ def test_a_guessed_encoding_is_announced(tmp_path, encoding, name):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (TEXT.replace("= 21.0", "= 21 m"), "line 20.*\n  depth = 21 m"),
+        (TEXT.replace("= 21.0", "= 21 m"), "line 21.*\n  depth = 21 m"),
         ("", "study: missing"),
         ("#" * 2**21, "larger than the limit"),
         ("a = " + "[" * 5000, "not valid TOML"),

@@ -46,7 +46,8 @@ class DesignSolution:
         cost = "" if self.cost is None else f", cost {self.cost:.6g}"
         head = f"Design {self.design}{cost}" if self.converged else f"No design was found: {self.reason}"
         lines = [
-            f"  {name}: beta = {r.beta:.6f}{' (active)' * (name in self.active)}" for name, r in self.forms.items()
+            f"  {name}: beta = {r.beta:.6f}{' (active)' if name in self.active else ''}"
+            for name, r in self.forms.items()
         ]
         return "\n".join([head, *lines])
 
@@ -198,7 +199,9 @@ class _Space:
         if (missed := np.flatnonzero(~(surplus >= -met) | (exact & (surplus > met)))).size:
             name, target = self.names[missed[0]], self.targets[missed[0]]
             found = forms[name].reason or f"β is {forms[name].beta:.4f} at the best design found, against {target:g}"
-            reason = f"{name}: {found}; the target may be out of reach within the bounds" + f" ({fault})" * bool(fault)
+            reason = f"{name}: {found}; the target may be out of reach within the bounds"
+            if fault:
+                reason += f" ({fault})"
         if reason:
             warnings.warn(reason, ConvergenceWarning, stacklevel=3)
         design = jax.tree.map(lambda leaf: np.asarray(leaf)[()] * (np.nan if reason else 1), self.design(x))

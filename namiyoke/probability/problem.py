@@ -220,7 +220,7 @@ class Problem:
         kind = f", {self.system} system of {len(self.components)}" if self.system else ""
         return (
             f"Problem({self.dimension} standard normals: "
-            f"{', '.join(self.names[:12])}{', …' * (len(self.names) > 12)}{kind})"
+            f"{', '.join(self.names[:12])}{', …' if len(self.names) > 12 else ''}{kind})"
         )
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:

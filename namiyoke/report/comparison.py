@@ -98,7 +98,7 @@ def listings(dataset: xr.Dataset) -> list[Listing]:
                 settled = _shown(one.trials_to_settle, ",.0f") if budget == part.budget[-1] else ""
                 rows.append(
                     (
-                        f"{sampler}{'*' * bool(one.converged < 1)}",
+                        f"{sampler}{'*' if one.converged < 1 else ''}",
                         _shown(one.calls, ",.0f"),
                         _shown(one.bias / one.reference, "+.1%"),
                         _shown(one.rmse / one.reference, ".1%"),

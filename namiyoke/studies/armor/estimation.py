@@ -120,9 +120,8 @@ def solve(prepared: Prepared, method: str, seed: int, stop: Stop) -> ArmorResult
 def estimated(prepared: Prepared, method: str, seed: int, stop: Stop) -> tuple[ArmorResult, Estimates]:
     """The result of `solve`, and the estimates in it as the general estimators give them."""
     case, rarest = prepared.case, RARE if method == "importance" else 0.0
-    tally = Tally(
-        case.limits.damage, case.storms, float(np.mean(prepared.draws.get(PRESENT, prepared.armor.initial_damage)))
-    )
+    initial = prepared.draws.get(PRESENT, prepared.armor.initial_damage)
+    tally = Tally(case.limits.damage, case.storms, float(np.asarray(initial).mean()))
     drawn = chunks(prepared.armor, case.storms, drawn_once(case), seed, stop.budget, prepared.draws)
     counts = run_crude(map(tally.add, drawn), stop, rarest=rarest, fewest=_FEWEST, pursue_mean=_MOST_FOR_MEAN)
     found = from_counts(counts)

@@ -15,8 +15,8 @@ import namiyoke as ny
 REFERENCE = json.loads((Path(__file__).parent.parent / "tests" / "data" / "structures.json").read_text("utf-8"))
 CASES = {name: REFERENCE[name]["case"] for name in ("caisson", "rubble")}
 RARE = {
-    "caisson": ("overturning", {"width": 28.0, "crest_level": 8.0}),
-    "rubble": ("damage", {"mass": 72.0}),
+    "caisson": ("overturning", {"width": 26.8, "crest_level": 8.0}),
+    "rubble": ("damage", {"mass": 29.0}),
 }
 
 

@@ -54,6 +54,14 @@ def assert_close_in_errors(value, std_error, truth, truth_error=0.0, errors=4):
     assert abs(value - truth) <= errors * np.hypot(std_error, truth_error), f"{value} ± {std_error} against {truth}"
 
 
+def share_covered(problem, truth):
+    """Of 200 seeds, those in which `failure_probability` converges to 5% with the truth in its interval."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ny.ConvergenceWarning)
+        results = [ny.failure_probability(problem, seed=seed, target_cov=0.05) for seed in range(200)]
+    return np.mean([r.converged and r.interval[0] <= truth <= r.interval[1] for r in results])
+
+
 def assert_near_reference(estimate, truth, truth_error, share):
     """Within three combined standard errors plus a share of the value."""
     assert abs(estimate.value - truth) <= 3 * np.hypot(estimate.std_error, truth_error) + share * truth

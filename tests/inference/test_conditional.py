@@ -1,14 +1,12 @@
 """The probability of failure given observations."""
 
-import warnings
-
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
 from observed_models import OBSERVED, measured
-from support import assert_close_in_errors
+from support import assert_close_in_errors, share_covered
 from variable_models import normal, sf
 
 import namiyoke as ny
@@ -33,11 +31,7 @@ def test_against_closed_forms_and_quadrature(name):
 @slow
 @pytest.mark.parametrize("name", ["one test", "precise tests", "in the prior's tail", "likely", "proof_load"])
 def test_the_interval_covers_nine_times_in_ten(name):
-    problem, truth = OBSERVED[name]()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ny.ConvergenceWarning)
-        results = [ny.failure_probability(problem, seed=seed, target_cov=0.05) for seed in range(200)]
-    covered = np.mean([r.converged and r.interval[0] <= truth <= r.interval[1] for r in results])
+    covered = share_covered(*OBSERVED[name]())
     print(f"{name}: {covered:.1%}")
     assert covered >= 0.9
 

@@ -1,14 +1,12 @@
 """The methods on discrete sites, mixtures, SciPy's distributions, copulas and cut sets."""
 
-import warnings
-
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
 import variable_models as models
 from scipy import stats
-from support import assert_close_in_errors
+from support import assert_close_in_errors, share_covered
 
 import namiyoke as ny
 
@@ -59,11 +57,7 @@ def test_discrete_sites_among_many_variables(name):
 @slow
 @pytest.mark.parametrize("name", [name for name in MODELS if name not in MANY_VARIABLES])
 def test_the_interval_covers_nine_times_in_ten(name):
-    problem, truth = MODELS[name]()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ny.ConvergenceWarning)
-        results = [ny.failure_probability(problem, seed=seed, target_cov=0.05) for seed in range(200)]
-    covered = np.mean([r.converged and r.interval[0] <= truth <= r.interval[1] for r in results])
+    covered = share_covered(*MODELS[name]())
     print(f"{name}: {covered:.1%}")
     assert covered >= 0.9
 
